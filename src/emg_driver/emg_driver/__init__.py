@@ -1,0 +1,1 @@
+"""EMG from files, bags and live devices."""

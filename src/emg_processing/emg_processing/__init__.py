@@ -1,0 +1,1 @@
+"""EMG filters, envelopes, whitening, normalisation and signal quality."""

@@ -1,0 +1,20 @@
+<?xml version="1.0"?>
+<package format="3">
+  <name>emg_processing</name>
+  <version>0.1.0</version>
+  <description>EMG filters, envelopes, whitening, normalisation and signal quality.</description>
+  <maintainer email="maintainers@myoimpedance.invalid">myoimpedance maintainers</maintainer>
+  <license>Apache-2.0</license>
+
+  <exec_depend>impedance_core</exec_depend>
+  <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>python3-numba</exec_depend>
+  <exec_depend>python3-pydantic</exec_depend>
+
+  <test_depend>python3-pytest</test_depend>
+
+  <export>
+    <build_type>ament_python</build_type>
+  </export>
+</package>

@@ -1,0 +1,1 @@
+"""Safety limits and commands for real robots' controllers."""

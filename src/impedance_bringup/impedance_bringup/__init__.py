@@ -1,0 +1,1 @@
+"""The myoimp command, launch files and configuration."""

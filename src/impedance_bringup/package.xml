@@ -1,0 +1,32 @@
+<?xml version="1.0"?>
+<package format="3">
+  <name>impedance_bringup</name>
+  <version>0.1.0</version>
+  <description>The myoimp command, launch files and configuration.</description>
+  <maintainer email="maintainers@myoimpedance.invalid">myoimpedance maintainers</maintainer>
+  <license>Apache-2.0</license>
+
+  <exec_depend>impedance_core</exec_depend>
+  <exec_depend>emg_driver</exec_depend>
+  <exec_depend>emg_processing</exec_depend>
+  <exec_depend>virtual_stiffness</exec_depend>
+  <exec_depend>aic_up_controller</exec_depend>
+  <exec_depend>nms_torque</exec_depend>
+  <exec_depend>joint_impedance</exec_depend>
+  <exec_depend>sim_plant</exec_depend>
+  <exec_depend>impedance_bridge</exec_depend>
+  <exec_depend>impedance_protocols</exec_depend>
+  <exec_depend>impedance_viz</exec_depend>
+  <exec_depend>launch</exec_depend>
+  <exec_depend>launch_ros</exec_depend>
+  <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-pydantic</exec_depend>
+  <exec_depend>python3-yaml</exec_depend>
+  <exec_depend>python3-rich</exec_depend>
+
+  <test_depend>python3-pytest</test_depend>
+
+  <export>
+    <build_type>ament_python</build_type>
+  </export>
+</package>

@@ -1,0 +1,1 @@
+"""Signal containers, messages, the node base, model files, bags and errors."""

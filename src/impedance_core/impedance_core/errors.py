@@ -1,0 +1,19 @@
+"""The one exception that users see, and the wording of validation failures."""
+
+from pydantic import ValidationError
+
+
+class InputError(ValueError):
+    """Bad input. The message is one line naming the file, the place and the remedy."""
+
+
+def describe_invalid(error: ValidationError) -> str:
+    """Return the first problem of a pydantic error as one line: place, cause and value."""
+    first = error.errors()[0]
+    place = ".".join(str(part) for part in first["loc"])
+    if first["type"] == "extra_forbidden":
+        return f"{place}: not a known setting"
+    cause = first["msg"].removeprefix("Value error, ")
+    if isinstance(first["input"], (str, int, float)):
+        cause += f" (got {first['input']!r:.60})"
+    return f"{place}: {cause}" if place else cause

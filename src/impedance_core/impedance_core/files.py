@@ -1,0 +1,65 @@
+"""Reading YAML with clear errors, and writing files without losing the old content."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+import yaml
+
+from impedance_core.errors import InputError
+
+
+def read_yaml(path: str | Path) -> dict[str, Any]:
+    """Return the mapping that a YAML file holds."""
+    try:
+        content = yaml.safe_load(Path(path).read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; check the path") from None
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        place = f", line {mark.line + 1}" if mark else ""
+        raise InputError(f"{path}{place}: not valid YAML; restore or remake the file") from None
+    if not isinstance(content, dict):
+        raise InputError(f"{path}: holds no YAML mapping; check that it is the right file")
+    return content
+
+
+def check_version(content: dict[str, Any], current: int, source: str | Path) -> None:
+    """Refuse content whose `format_version` is missing or newer than `current`."""
+    version = content.get("format_version")
+    if not isinstance(version, int) or version < 1:
+        raise InputError(f"{source}: no format_version; it is cut short or not a myoimp file")
+    if version > current:
+        raise InputError(
+            f"{source}: format version {version} is newer than this release reads ({current}); "
+            "upgrade myoimpedance"
+        )
+
+
+def check_writable(path: str | Path) -> None:
+    """Refuse an output path before the work that would fill it is done."""
+    path = Path(path)
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"{path}: cannot write a file there; choose another path")
+
+
+@contextmanager
+def atomic_text(path: str | Path) -> Iterator[TextIO]:
+    """Open a UTF-8 file that replaces `path` only once it is complete and on disk."""
+    check_writable(path)
+    path = Path(path)
+    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with draft.open("w", encoding="utf-8", newline="") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; choose another path or free space") from None
+    finally:
+        draft.unlink(missing_ok=True)

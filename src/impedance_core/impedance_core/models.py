@@ -1,0 +1,65 @@
+"""Model files: versioned, validated YAML, written atomically."""
+
+from pathlib import Path
+from typing import Any, TypeVar
+
+import yaml
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from impedance_core.errors import InputError, describe_invalid
+from impedance_core.files import atomic_text, check_version, read_yaml
+
+FORMAT_VERSION = 1
+ModelT = TypeVar("ModelT", bound="Model")
+
+
+class Settings(BaseModel):
+    """Base of every validated record: immutable, finite, with no unknown keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Model(Settings):
+    """Base of a fitted model. A subclass sets `kind: Literal["name"] = "name"`.
+
+    A model that takes EMG adds `channels: tuple[str, ...]` and
+    `preprocessing: emg_processing.Preprocessing`, which the processing node reads.
+    """
+
+    format_version: int = FORMAT_VERSION
+    kind: str
+
+    def save(self, path: str | Path) -> None:
+        """Write the model. `format_version` goes last, so that a cut-off copy is refused."""
+        content = self.model_dump(mode="json")
+        content["format_version"] = content.pop("format_version")
+        with atomic_text(path) as stream:
+            yaml.safe_dump(
+                content, stream, sort_keys=False, allow_unicode=True, default_flow_style=None
+            )
+
+    @classmethod
+    def load(cls: type[ModelT], path: str | Path) -> ModelT:
+        """Read and validate a model of this class's kind."""
+        return cls.from_content(read_model(path), path)
+
+    @classmethod
+    def from_content(cls: type[ModelT], content: dict[str, Any], source: str | Path) -> ModelT:
+        """Validate the content of a model file; `source` names it in errors."""
+        kind = cls.model_fields["kind"].default
+        if content.get("kind") != kind:
+            raise InputError(
+                f"{source}: a model of kind {content.get('kind')!r}, where {kind!r} is needed; "
+                "give a model calibrated for this method"
+            )
+        try:
+            return cls.model_validate(content)
+        except ValidationError as error:
+            raise InputError(f"{source}: {describe_invalid(error)}; calibrate again") from None
+
+
+def read_model(path: str | Path) -> dict[str, Any]:
+    """Return the content of a model file of any kind, after checking its version."""
+    content = read_yaml(path)
+    check_version(content, FORMAT_VERSION, path)
+    return content

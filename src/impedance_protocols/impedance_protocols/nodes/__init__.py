@@ -1,0 +1,1 @@
+"""One module per `ros2 run` executable."""

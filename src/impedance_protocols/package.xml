@@ -1,0 +1,19 @@
+<?xml version="1.0"?>
+<package format="3">
+  <name>impedance_protocols</name>
+  <version>0.1.0</version>
+  <description>Trial sequences, performance measures and statistics.</description>
+  <maintainer email="maintainers@myoimpedance.invalid">myoimpedance maintainers</maintainer>
+  <license>Apache-2.0</license>
+
+  <exec_depend>impedance_core</exec_depend>
+  <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>python3-pydantic</exec_depend>
+
+  <test_depend>python3-pytest</test_depend>
+
+  <export>
+    <build_type>ament_python</build_type>
+  </export>
+</package>

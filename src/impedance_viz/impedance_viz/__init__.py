@@ -1,0 +1,1 @@
+"""Markers, browser view and reports."""

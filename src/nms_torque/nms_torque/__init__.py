@@ -1,0 +1,1 @@
+"""EMG-driven shoulder and elbow torque (Buongiorno et al. 2018)."""

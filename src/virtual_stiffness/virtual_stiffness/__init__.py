@@ -1,0 +1,1 @@
+"""EMG-to-force mapping and null-space stiffness (Borzelli et al. 2023)."""
