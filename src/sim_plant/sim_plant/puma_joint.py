@@ -57,6 +57,9 @@ class PumaJoint:
         inertia: M, kg m^2.
     """
 
+    holding: bool
+    _held: Setpoint
+
     def __init__(self, timeout: float = 0.25, hold_stiffness: float = 100.0, q: float = 0.0):
         """Start at rest at `q` (rad); `timeout` is in s and `hold_stiffness` in N m/rad."""
         if not 0 < timeout < math.inf:

@@ -81,13 +81,13 @@ horizontal. URDF has no rotor inertia: see sim_plant/puma_model.py.
       <material name="cream"/>
     </visual>
     <visual>
-      <origin xyz="0.265 0.05 0.24" rpy="0 0 -0.15"/>
-      <geometry><box size="0.34 0.11 0.1"/></geometry>
+      <origin xyz="0.265 0.03 0.24" rpy="0 0 -0.15"/>
+      <geometry><box size="0.34 0.15 0.1"/></geometry>
       <material name="cream"/>
     </visual>
     <visual>
-      <origin xyz="0.265 -0.05 0.24" rpy="0 0 0.15"/>
-      <geometry><box size="0.34 0.11 0.1"/></geometry>
+      <origin xyz="0.265 -0.03 0.24" rpy="0 0 0.15"/>
+      <geometry><box size="0.34 0.15 0.1"/></geometry>
       <material name="cream"/>
     </visual>
     <visual>
@@ -127,13 +127,13 @@ horizontal. URDF has no rotor inertia: see sim_plant/puma_model.py.
       <material name="cream"/>
     </visual>
     <visual>
-      <origin xyz="0.0415 0.22 0.15005" rpy="0 0 0.045"/>
-      <geometry><box size="0.06 0.28 0.075"/></geometry>
+      <origin xyz="0.03 0.22 0.15005" rpy="0 0 0.045"/>
+      <geometry><box size="0.075 0.28 0.075"/></geometry>
       <material name="cream"/>
     </visual>
     <visual>
-      <origin xyz="-0.02 0.22 0.15005" rpy="0 0 -0.19"/>
-      <geometry><box size="0.06 0.28 0.075"/></geometry>
+      <origin xyz="-0.009 0.22 0.15005" rpy="0 0 -0.19"/>
+      <geometry><box size="0.075 0.28 0.075"/></geometry>
       <material name="cream"/>
     </visual>
   </link>
