@@ -1,0 +1,236 @@
+"""The safety layer between a stiffness estimate and a robot's impedance controller."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from impedance_bridge.gains import GainMap
+from impedance_bridge.limits import Limits
+from impedance_bridge.spaces import CartesianSpace, JointSpace
+from impedance_bridge.tank import EnergyTank
+from impedance_core.arrays import Array
+
+State = Literal["disabled", "active", "fault"]
+# A late step counts as no longer than this (s), so that a stall is not followed by a jump.
+MAX_STEP = 0.05
+# A sender's clock may run this much slower than ours without its messages counting as late.
+_CLOCK_DRIFT = 1e-3
+
+
+@dataclass(frozen=True)
+class Command:
+    """What the robot gets: a target position, and stiffness and damping for each axis."""
+
+    target: Array
+    stiffness: Array
+    damping: Array
+
+
+class _Feed:
+    """The health of one input, whose stamps may be on another clock than ours."""
+
+    def __init__(self, name: str):
+        self.name = name
+        self.defect = ""
+        self.stamp = -math.inf
+        self._arrival = -math.inf
+        self._least_delay = math.inf
+
+    def arrive(self, now: float, stamp: float) -> bool:
+        """Note a message. Return False for one that is no newer than the last."""
+        if not self.stamp < stamp < math.inf:
+            return False
+        drift = _CLOCK_DRIFT * max(now - self._arrival, 0.0)
+        self._least_delay = min(self._least_delay + drift, now - stamp)
+        self.stamp, self._arrival = stamp, now
+        return True
+
+    def problem(self, now: float, timeout: float) -> str:
+        """Return why the input cannot be used, or "". A backlog counts towards its age."""
+        if self.defect:
+            return f"the {self.name} {self.defect}"
+        if self._arrival == -math.inf:
+            return f"no {self.name} has arrived"
+        if not now - self.stamp - self._least_delay <= timeout:
+            return f"the {self.name} is stale"
+        return ""
+
+    def restart(self) -> None:
+        """Accept the next message whatever its stamp: its sender may have been restarted."""
+        self.stamp, self._least_delay = -math.inf, math.inf
+
+
+class Bridge:
+    """Turns estimates and targets into bounded, rate-limited and passive commands.
+
+    Give it inputs as they come and call `step` at 20 Hz or more. Every `now` is in seconds on one
+    clock; a `stamp` is the time of the measurement, on any clock. Positions are joint angles, or
+    x, y, z and a quaternion x, y, z, w.
+
+    It starts disabled, and commands nothing before it is first enabled. A stale, invalid or
+    bad-quality input is a fault: the target stays where it is and the gains ramp to the safe ones,
+    until `enable` is called again. `stop` does the same.
+
+    Attributes:
+        state: "disabled", "active" or "fault".
+        reason: Why it is not active, or "".
+        command: The last command, or None.
+        tank: The energy tank.
+    """
+
+    def __init__(self, limits: Limits):
+        self.limits = limits
+        self.state: State = "disabled"
+        self.reason = "not enabled yet"
+        self.command: Command | None = None
+        self.tank = EnergyTank(limits.tank_capacity)
+        self._gains = GainMap(limits)
+        self._space = (CartesianSpace if limits.space == "cartesian" else JointSpace)(limits)
+        self._estimates, self._positions = _Feed("estimate"), _Feed("robot's position")
+        self._bad_quality = ""
+        self._levels = np.zeros(len(limits.axes))
+        self._relaxation: float | None = None
+        self._fixed_level: float | None = None
+        self._robot = np.empty(0)
+        self._velocity = np.zeros(len(limits.axes))
+        self._goal: Array | None = None
+        self._time = -math.inf
+
+    def estimate(
+        self, now: float, stamp: float, stiffness: ArrayLike, damping: ArrayLike = ()
+    ) -> None:
+        """Take the person's stiffness (one or more values) and, if the method gives it, damping."""
+        k, d = (np.ravel(np.asarray(values, dtype=float)) for values in (stiffness, damping))
+        if not (np.isfinite(k).all() and np.isfinite(d).all()):
+            self._reject(self._estimates, "is not finite")
+        elif not self._gains.fits(len(k)):
+            self._reject(self._estimates, f"has {len(k)} values, which estimate_min does not fit")
+        elif self._arrive(self._estimates, now, stamp):
+            self._levels = self._gains.levels(k)
+            total_k, total_d = (float(np.clip(values, 0.0, 1e12).sum()) for values in (k, d))
+            self._relaxation = total_d / max(total_k, 1e-12) if len(d) else None
+
+    def measure(self, now: float, stamp: float, position: ArrayLike) -> None:
+        """Take the robot's measured position."""
+        robot = self._space.checked(np.asarray(position))
+        before = self._positions.stamp
+        if robot is None:
+            self._reject(self._positions, "is not valid")
+        elif self._arrive(self._positions, now, stamp):
+            if len(self._robot):
+                seconds = max(stamp - before, 1e-4)
+                movement = self._space.difference(robot, self._robot)
+                self._velocity = movement / seconds
+                if self.command is not None:
+                    self.tank.absorb(self.command.damping, movement, seconds)
+            self._robot = robot
+
+    def aim(self, position: ArrayLike) -> None:
+        """Take the position to go to. It is dropped unless the bridge is active."""
+        goal = self._space.checked(np.asarray(position))
+        if goal is None:
+            self.fault("the target is not valid")
+        elif self.state == "active":
+            self._goal = self._space.confined(goal)
+
+    def quality(self, problem: str) -> None:
+        """Take the verdict on the EMG: what makes it unusable, or "" if nothing does."""
+        self._bad_quality = problem and f"bad EMG: {problem}"
+        if problem:
+            self.fault(self._bad_quality)
+
+    def fix_level(self, level: float | None) -> None:
+        """Use `level` (0 to 1) of the stiffness range, or with None follow the estimate again."""
+        if level is None or 0 <= level <= 1:
+            self._fixed_level = level
+        else:
+            self.fault(f"the fixed level is {level}, not between 0 and 1")
+
+    def enable(self, now: float) -> str:
+        """Start following the inputs, with a full tank. Return why not, or "" on success."""
+        if problem := self._problem(now):
+            return problem
+        if self.state != "active":
+            if self.command is None:
+                self.command = Command(self._robot, *self._gains.safe)
+            self.state, self.reason = "active", ""
+            self.tank.refill()
+        return ""
+
+    def stop(self) -> None:
+        """Hold the target and ramp to the safe impedance."""
+        if self.state != "fault":
+            self.state, self.reason, self._goal = "disabled", "stopped", None
+
+    def fault(self, reason: str) -> None:
+        """Stop because of `reason`, if active. The first reason is kept."""
+        if self.state == "active":
+            self.state, self.reason, self._goal = "fault", reason, None
+
+    def step(self, now: float) -> Command | None:
+        """Advance to `now` and return the command, or None before the first `enable`."""
+        elapsed = now - self._time
+        seconds = min(elapsed, MAX_STEP) if 0 < elapsed < math.inf else 0.0
+        self._time = now
+        if problem := self._problem(now):
+            self.fault(problem)
+        last, gains = self.command, self._gains
+        if last is None:
+            return None
+
+        target = last.target
+        if self.state == "active":
+            if self._goal is not None:
+                target = self._space.approach(target, self._goal, self._robot, seconds)
+            stiffness = self._active_stiffness(last, target, seconds)
+            relaxation = self._relaxation if self._fixed_level is None else None
+        else:
+            # Reaching safety must not wait for the tank; it is one bounded change.
+            change = _limited(gains.safe[0] - last.stiffness, gains.stiffness_rate * seconds)
+            stiffness, relaxation = last.stiffness + change, None
+        stiffness = np.clip(stiffness, *gains.stiffness_bounds)
+        wanted = gains.damping(stiffness, relaxation)
+        damping = last.damping + _limited(wanted - last.damping, gains.damping_rate * seconds)
+        self.command = Command(target, stiffness, np.clip(damping, *gains.damping_bounds))
+        return self.command
+
+    def _active_stiffness(self, last: Command, target: Array, seconds: float) -> Array:
+        levels = self._levels if self._fixed_level is None else self._fixed_level
+        wanted = self._gains.stiffness(levels)
+        change = _limited(wanted - last.stiffness, self._gains.stiffness_rate * seconds)
+        if self.limits.tank and change.any():
+            # The measurement is up to a step old, and the command acts up to a step later.
+            margin = 2 * seconds * np.abs(self._velocity)
+            change = self.tank.afford(change, self._space.difference(target, self._robot), margin)
+        return last.stiffness + change
+
+    def _problem(self, now: float) -> str:
+        timeout = self.limits.timeout
+        return (
+            self._estimates.problem(now, timeout)
+            or self._positions.problem(now, timeout)
+            or self._bad_quality
+        )
+
+    def _arrive(self, feed: _Feed, now: float, stamp: float) -> bool:
+        if (
+            self.state != "active"
+            and stamp != feed.stamp
+            and feed.problem(now, self.limits.timeout)
+        ):
+            feed.restart()
+        fresh = feed.arrive(now, stamp)
+        if fresh:
+            feed.defect = ""
+        return fresh
+
+    def _reject(self, feed: _Feed, defect: str) -> None:
+        feed.defect = defect
+        self.fault(f"the {feed.name} {defect}")
+
+
+def _limited(change: Array, largest: Array) -> Array:
+    return np.clip(change, -largest, largest)

@@ -1,0 +1,180 @@
+"""The whole Puma 560 under Cartesian impedance control."""
+
+import math
+from dataclasses import dataclass
+
+import mujoco
+import numpy as np
+from numpy.typing import ArrayLike
+
+from impedance_core.arrays import Array
+from impedance_core.errors import InputError
+from sim_plant.puma_model import TIME_STEP, whole_arm
+
+# Elbow up and tool down, far from every singularity, with the tool near (0.60, -0.15, 0.60) m.
+HOME = (0.0, math.pi / 4, -math.pi, 0.0, -math.pi / 4, 0.0)
+MAX_STIFFNESS = np.repeat([5000.0, 300.0], 3)  # N/m, N m/rad
+MAX_DAMPING = np.repeat([1000.0, 30.0], 3)  # N s/m, N m s/rad
+MAX_FORCE = 500.0  # N, of a push, on each axis
+
+_HOLD_STIFFNESS = np.repeat([500.0, 30.0], 3)
+_HOLD_DAMPING = np.repeat([200.0, 5.0], 3)
+_FLANGE = 0.056  # m, from the wrist's centre to the URDF's tool0
+_REACH = 2.0  # m, on each axis; no target beyond it is accepted
+_SMOOTHING = 0.2  # share of the way to the command per step: a time constant of 4.5 ms
+_MAX_TRAVEL = 1.0 * TIME_STEP  # m per step, of the target
+_MAX_TURN = 3.0 * TIME_STEP  # rad per step
+
+
+@dataclass(frozen=True)
+class Surface:
+    """A horizontal elastic surface at `height` (m), which only pushes, and only on the tool."""
+
+    height: float
+    stiffness: float = 5000.0  # N/m
+    loss: float = 1.0  # s/m
+
+    def force(self, z: float, speed: float) -> float:
+        """Return the upward force k d (1 + loss dd/dt) at a depth d (Hunt-Crossley), N."""
+        return self.stiffness * max(self.height - z, 0.0) * max(1 - self.loss * speed, 0.0)
+
+
+class PumaArm:
+    """Six joints with their rotors' inertia and no friction, in MuJoCo at 1 kHz.
+
+    The drives apply ``J^T (K e - D v) + c(q, qd) + g(q)`` within their torque limits, where e is
+    the displacement from the tool to the target and v the tool's velocity. As in the controllers
+    of real robots, K and D are diagonal in the base frame and commands are smoothed.
+
+    The arm holds its pose with safe gains until the first command, and whenever none has come for
+    `timeout` seconds of simulated time. A pose is x, y, z (m) and a quaternion x, y, z, w.
+
+    Attributes:
+        time: Simulated time, s.
+        torque: The drives' torques, (6,) N m.
+        velocity: The tool's linear and angular velocity, (6,).
+        stiffness, damping: The gains in force, (6,).
+        contact_force: The surface's largest force during the last `advance`, N.
+        holding: Whether the arm is holding instead of following commands.
+    """
+
+    def __init__(self, timeout: float = 0.25):
+        if not 0 < timeout < math.inf:
+            raise InputError(f"timeout is {timeout}: give a positive time in seconds")
+        self._timeout = timeout
+        self._model = whole_arm()
+        self._data = mujoco.MjData(self._model)
+        self._data.qpos[:] = HOME
+        self._wrist = self._data.body("link6")
+        self._max_torque = self._model.jnt_actfrcrange[:, 1].copy()
+        self._jacobian = np.zeros((6, 6))
+        self._sense()
+        self.time = self._requested_time = self._commanded_at = self.contact_force = 0.0
+        self._steps = 0
+        self.torque = self._data.qfrc_bias.copy()
+        self.stiffness, self.damping = _HOLD_STIFFNESS.copy(), _HOLD_DAMPING.copy()
+        self.hold()
+
+    @property
+    def q(self) -> Array:
+        """The joint angles, (6,) rad."""
+        return self._data.qpos.copy()
+
+    @property
+    def qd(self) -> Array:
+        """The joint velocities, (6,) rad/s."""
+        return self._data.qvel.copy()
+
+    @property
+    def pose(self) -> Array:
+        """The tool's pose, (7,)."""
+        return np.concatenate([self._position, self._wrist.xquat[[1, 2, 3, 0]]])
+
+    def command(self, target: ArrayLike, stiffness: ArrayLike, damping: ArrayLike) -> bool:
+        """Follow a target pose (7,) with these gains (6,), which are limited if too large.
+
+        Return False, and change nothing, for a malformed or non-finite command, a negative gain
+        or a target far out of reach.
+        """
+        pose, k, d = (np.asarray(values, dtype=float) for values in (target, stiffness, damping))
+        if (pose.shape, k.shape, d.shape) != ((7,), (6,), (6,)):
+            return False
+        gains = np.concatenate([k, d])
+        if not (np.all(np.abs(pose) <= _REACH) and np.all((gains >= 0) & (gains < np.inf))):
+            return False
+        norm = np.linalg.norm(pose[3:])
+        if abs(norm - 1) > 0.01:
+            return False
+        self._goal = (pose[:3].copy(), pose[[6, 3, 4, 5]] / norm)
+        self._goal_gains = (np.minimum(k, MAX_STIFFNESS), np.minimum(d, MAX_DAMPING))
+        self._commanded_at, self.holding = self.time, False
+        return True
+
+    def hold(self) -> None:
+        """Stay at the present pose with the safe gains, until the next valid command."""
+        self.holding = True
+        self._goal = (self._position.copy(), self._wrist.xquat.copy())
+        self._target = (self._position.copy(), self._wrist.xquat.copy())
+        self._goal_gains = (_HOLD_STIFFNESS, _HOLD_DAMPING)
+
+    def advance(
+        self, seconds: float, force: ArrayLike = (0, 0, 0), surface: Surface | None = None
+    ) -> None:
+        """Simulate `seconds` with a `force` (3,) in N on the tool, above a `surface` if given."""
+        push = np.asarray(force, dtype=float)
+        if not (0 <= seconds < math.inf and push.shape == (3,) and np.isfinite(push).all()):
+            raise InputError(
+                f"cannot advance the Puma by {seconds} s under {push.tolist()} N: "
+                "give three finite forces and a time that is not negative"
+            )
+        push = np.clip(push, -MAX_FORCE, MAX_FORCE)
+        self._requested_time += seconds
+        self.contact_force = 0.0
+        while self._steps < math.floor(self._requested_time / TIME_STEP + 1e-3):
+            self._step(push, surface)
+
+    def _sense(self) -> None:
+        """Compute everything that depends on the joints' positions and velocities."""
+        model, data, jacobian = self._model, self._data, self._jacobian
+        mujoco.mj_step1(model, data)
+        self._position = self._wrist.xpos + _FLANGE * self._wrist.xmat[2::3]
+        mujoco.mj_jac(model, data, jacobian[:3], jacobian[3:], self._position, self._wrist.id)
+        self.velocity = jacobian @ data.qvel
+
+    def _smooth(self) -> None:
+        """Move the target and the gains in force towards the commanded ones."""
+        position, orientation = self._target
+        position += _shortened(_SMOOTHING * (self._goal[0] - position), _MAX_TRAVEL)
+        turn = np.empty(3)
+        mujoco.mju_subQuat(turn, self._goal[1], orientation)
+        mujoco.mju_quatIntegrate(orientation, _shortened(_SMOOTHING * turn, _MAX_TURN), 1.0)
+        self.stiffness = self.stiffness + _SMOOTHING * (self._goal_gains[0] - self.stiffness)
+        self.damping = self.damping + _SMOOTHING * (self._goal_gains[1] - self.damping)
+
+    def _step(self, push: Array, surface: Surface | None) -> None:
+        if not self.holding and self.time - self._commanded_at >= self._timeout:
+            self.hold()
+        self._smooth()
+        error, turn = np.empty(6), np.empty(3)
+        error[:3] = self._target[0] - self._position
+        mujoco.mju_subQuat(turn, self._target[1], self._wrist.xquat)
+        mujoco.mju_rotVecQuat(error[3:], turn, self._wrist.xquat)
+        wrench = self.stiffness * error - self.damping * self.velocity
+        torque = wrench @ self._jacobian + self._data.qfrc_bias
+        self.torque = np.minimum(np.maximum(torque, -self._max_torque), self._max_torque)
+
+        applied = self.torque + push @ self._jacobian[:3]
+        if surface is not None:
+            contact = surface.force(self._position[2], self.velocity[2])
+            self.contact_force = max(self.contact_force, contact)
+            applied += contact * self._jacobian[2]
+        self._data.qfrc_applied[:] = applied
+        mujoco.mj_step2(self._model, self._data)
+        self._sense()
+        self._steps += 1
+        self.time = self._steps * TIME_STEP
+
+
+def _shortened(vector: Array, longest: float) -> Array:
+    length = math.hypot(*vector.tolist())
+    return vector if length <= longest else vector * (longest / length)
