@@ -13,6 +13,9 @@ from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 from impedance_core.recording import Channel, Recording
 
+_REORDERING_S = 0.25
+_MOST_NOTES = 5
+
 
 @dataclass(eq=False)
 class Signal:
@@ -21,6 +24,7 @@ class Signal:
     name: str
     unit: str
     values: Array
+    aliases: tuple[str, ...] = ()
 
 
 class Builder:
@@ -49,7 +53,24 @@ class Builder:
             signal.values[np.isinf(signal.values)] = np.nan
             name = clean(signal.name) or f"ch{len(self.channels) + 1}"
             rate, start = float(grid.rate_hz), float(grid.start_s)
-            self.channels.append(Channel(name, clean(signal.unit), rate, signal.values, start))
+            unit, aliases = clean(signal.unit), [clean(alias) for alias in signal.aliases]
+            if unit:  # so that a title can be pasted as the file spells it
+                aliases += [
+                    f"{n} {b[0]}{unit}{b[1]}" for n in [name, *aliases] for b in ("()", "[]")
+                ]
+            self.channels.append(Channel(name, unit, rate, signal.values, start))
+
+    def add_stream(self, signals: Sequence[Signal], stamps: Array, nominal: float | None) -> None:
+        """Add one of a file's streams, stamped in s. Unusable stamps cost only this stream."""
+        # Stamps taken on arrival may step back a little.
+        ordered = np.fmax.accumulate(stamps)
+        stamps = ordered if np.all(ordered - stamps < _REORDERING_S) else stamps
+        try:
+            grid = self.stamped_grid(stamps, 1.0, nominal)
+        except InputError as error:
+            self.notes.append(f"left out {listed([signal.name for signal in signals])}: {error}")
+        else:
+            self.add(signals, grid)
 
     def given_grid(self, *cause: str) -> Grid:
         """Return the grid of the user's rate; without one, fail with the `cause`."""
@@ -132,4 +153,6 @@ def _missing_notes(channels: Sequence[Channel]) -> list[str]:
                 f"{missing.sum()} of {len(missing)} samples missing (NaN), first at {first:.3f} s"
             )
             alike.setdefault(what, []).append(channel.name)
-    return [f"{listed(names)}: {what}" for what, names in alike.items()]
+    notes = [f"{listed(names)}: {what}" for what, names in alike.items()][:_MOST_NOTES]
+    rest = [name for names in list(alike.values())[_MOST_NOTES:] for name in names]
+    return notes + [f"{listed(rest)}: samples missing (NaN) too"] * bool(rest)

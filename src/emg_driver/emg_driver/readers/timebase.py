@@ -1,6 +1,7 @@
 """From a file's time stamps to an even grid, keeping the samples as they are where possible."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
@@ -12,6 +13,12 @@ _WINDOW = 64  # samples; longer than the packets in which devices deliver them
 _SLOWEST_STEP_S = 0.1  # a larger step in a column with no unit may well be in ms
 _EPOCH_S = (8e8, 4e9)  # Unix time from 1995 to 2096
 _SCALES = (1.0, 1e-3, 1e-6, 1e-9)
+_SPLIT_OR_RATE = "split the file there, or give --rate HZ to ignore the time stamps"
+_DEVICE_WANDER_S = 0.02  # stamps may stray this far from a device that states its rate
+
+
+class UnknownRateError(InputError):
+    """Nothing in the file gives the sampling rate."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +57,7 @@ class Grid:
 
 def unknown_rate(cause: str = "it has no time column and states no sampling rate") -> InputError:
     """Return the error for a rate that would have to be guessed."""
-    return InputError(f"{cause}; give the sampling rate with --rate HZ")
+    return UnknownRateError(f"{cause}; give the sampling rate with --rate HZ")
 
 
 def infer_scale(stamps: Array, rate: float | None) -> float:
@@ -80,24 +87,38 @@ def fit_grid(stamps: Array, stated: float | None = None) -> Grid:
     if stated and _agrees(stamps, stated):
         return Grid(stated, float(stamps[0]))
     _check_order(stamps)
-    for numbering in (_evenly_spaced, _with_dropped_rows, _in_packets):
+    for numbering in (_evenly_spaced, _with_dropped_rows, partial(_in_packets, stated=stated)):
         slots = numbering(stamps)
         if slots is not None:
             return _numbered(stamps, slots, stated)
     return _resampled(stamps)
 
 
-def counted_grid(counter: Array, modulus: int | None, rate: float, start_s: float = 0.0) -> Grid:
-    """Return the grid of rows numbered by a device's `counter`, which wraps at `modulus`."""
-    steps = np.diff(counter) % modulus if modulus else np.diff(counter)
-    if len(steps) == 0 or not np.all(steps > 0):
+def counted_grid(
+    counter: Array, rate: float, start_s: float = 0.0, wraps: bool = False, step: float = 0.0
+) -> Grid:
+    """Return the grid of rows numbered by a device's `counter`, with gaps where that skips."""
+    steps = np.diff(counter)
+    if len(steps) == 0 or not np.isfinite(steps).all():
         return Grid(rate, start_s)
-    counts = steps / np.median(steps)
-    if np.all(counts == 1) or np.any(counts != np.round(counts)):
+    step = step or float(np.median(steps))
+    if wraps:
+        steps = np.where(steps < 0, steps + np.ptp(counter) + step, steps)
+    counts = np.round(steps / step) if step > 0 else np.zeros(1)
+    if counts.min() < 1:
+        note = "the sample counter repeats or goes back, so lost samples can't be found"
+        return Grid(rate, start_s, note=note)
+    if counts.max() == 1:
         return Grid(rate, start_s)
     slots = np.concatenate([[0.0], np.cumsum(counts)])
-    _check_gaps(slots / rate, 1 / rate)
+    _check_gaps(slots / rate, 1 / rate, "split the file there")
     return Grid(rate, start_s, slots, note=_gap_note(slots, "sample counter"))
+
+
+def rises(values: Array) -> bool:
+    """Tell whether values could be time: they advance and never go back."""
+    known = values[np.isfinite(values)]
+    return len(known) > 1 and known[-1] > known[0] and bool(np.all(known[1:] >= known[:-1]))
 
 
 def _complete(stamps: Array) -> Array:
@@ -132,23 +153,22 @@ def _check_order(stamps: Array) -> None:
         row = int(backwards.argmax())
         raise InputError(
             f"time goes back from {stamps[row]:.15g} to {stamps[row + 1]:.15g} s at sample "
-            f"{row + 2}; keep one trial in a file, or give --rate HZ to ignore the time stamps"
+            f"{row + 2}; {_SPLIT_OR_RATE}"
         )
 
 
-def _check_gaps(stamps: Array, period: float) -> None:
+def _check_gaps(stamps: Array, period: float, remedy: str = _SPLIT_OR_RATE) -> None:
     """Refuse a grid that would be nearly all gap: a stray stamp, or a clock that was set."""
     if not (stamps[-1] - stamps[0]) / period <= 20 * len(stamps) + 100_000:
         steps = np.diff(stamps)
         raise InputError(
-            f"time jumps by {steps.max():.6g} s at sample {steps.argmax() + 2}; "
-            "split the file there, or give --rate HZ to ignore the time stamps"
+            f"time jumps by {steps.max():.6g} s at sample {steps.argmax() + 2}; {remedy}"
         )
 
 
-def _typical_step(stamps: Array) -> float:
+def _typical_step(stamps: Array, span: int = 4 * _WINDOW) -> float:
     """Return the sampling period, whatever the packets and the occasional gap."""
-    lag = int(np.clip(len(stamps) // 4, 1, 4 * _WINDOW))
+    lag = int(np.clip(len(stamps) // 4, 1, span))
     step = float(np.median(stamps[lag:] - stamps[:-lag])) / lag
     return step if step > 0 else float(stamps[-1] - stamps[0]) / (len(stamps) - 1)
 
@@ -192,11 +212,12 @@ def _with_dropped_rows(stamps: Array) -> Array | None:
     return slots if np.abs(residual).max() < 0.5 * period else None
 
 
-def _in_packets(stamps: Array) -> Array | None:
+def _in_packets(stamps: Array, stated: float | None) -> Array | None:
     """Number the rows if a steady device was stamped on arrival, in bursts."""
     period = _typical_step(stamps)
     _check_gaps(stamps, period)
-    window = int(np.clip(len(stamps) // 4, 2, _WINDOW)) // 2 * 2
+    window = int(np.clip(len(stamps) // 4, 2, max(_WINDOW, 0.5 / period))) // 2 * 2
+    period = _typical_step(stamps, 2 * window)
     delay = stamps - stamps[0] - np.arange(len(stamps)) * period
     # Samples were lost where all that follow are later than all before: a stall catches up.
     earliest = minimum_filter1d(delay, window, mode="nearest", origin=-window // 2)[1:]
@@ -216,6 +237,8 @@ def _in_packets(stamps: Array) -> Array | None:
     wander = np.abs(np.median(blocks, axis=1)).max()
     bursts = np.mean(steps < 0.25 * period) > 0.1
     allowed = max(period, float(np.median(np.ptp(blocks, axis=1)))) if bursts else 0.5 * period
+    if stated:
+        allowed = max(allowed, _DEVICE_WANDER_S)
     return slots if period > 0 and wander <= allowed else None
 
 

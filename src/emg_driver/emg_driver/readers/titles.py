@@ -48,6 +48,9 @@ def split_unit(title: str) -> tuple[str, str]:
     match = _BRACKETED.fullmatch(title)
     if match and match[1] and is_unit(unit := match[2].strip()) and unit != "A":
         return match[1].rstrip(" _,") or title, unit
+    name, _, unit = title.rpartition(",")
+    if name and is_unit(unit := unit.strip()) and unit != "A":
+        return name.strip(), unit
     return title, ""
 
 

@@ -1,11 +1,25 @@
-"""Text files. All share one table parser; a vendor's module only interprets the header."""
+"""Text files. All share one table parser; a vendor's reader only interprets the header."""
 
+import re
 from pathlib import Path
 
 from emg_driver.readers.builder import Builder
-from emg_driver.readers.text import delimited
+from emg_driver.readers.text import delimited, delsys, vendors, vicon
 from emg_driver.readers.text.layout import find_layout
 from emg_driver.readers.text.lines import LEGACY, Lines
+
+# A format's name, what its header holds, and its reader. The first match wins.
+_FORMATS = (
+    ("opensignals", r"opensignals text file", vendors.read_opensignals),
+    ("openbci", r"^\W{1,3}openbci raw", vendors.read_openbci),
+    ("opensim", r"^\W{0,2}endheader\b", vendors.read_opensim),
+    ("trigno_discover", r"application:\W{1,6}trigno discover|sensor mode: ", delsys.read_discover),
+    ("emgworks", r'^"?label: .*sampling frequency:|^"?x ?\[s\].*: ', delsys.read_emgworks),
+    ("noraxon", r'^"?type\W(?=.*\bbegin_time\b).*\bfrequency\b', vendors.read_noraxon),
+    ("vicon", r'^"?frame[",;\t ]{1,4}sub ?frame\b', vicon.read),
+    ("biometrics", r"^\W?channel \w+: '.*'\W{1,6}\d+ values", vendors.read_biometrics),
+    ("delimited", r"", delimited.read),
+)
 
 
 def read(path: Path, encoding: str, out: Builder) -> None:
@@ -13,7 +27,11 @@ def read(path: Path, encoding: str, out: Builder) -> None:
     with path.open(encoding=encoding, errors="replace") as stream:
         lines = Lines(stream, path.stat().st_size)
         layout = find_layout(lines)
-        out.format = "delimited"
-        delimited.read(lines, layout, out)
+        header = "\n".join(line[:1000].strip().lower() for line in layout.header)
+        for name, mark, reader in _FORMATS:
+            if re.search(mark, header, re.MULTILINE):
+                out.format = name
+                reader(lines, layout, out)
+                break
     if encoding == LEGACY and not all((c.name + c.unit).isascii() for c in out.channels):
         out.notes.append("not UTF-8, so read as Windows-1252; if names look wrong, save as UTF-8")

@@ -73,7 +73,7 @@ class Body:
                 break
         if not sections:
             self._skip_footer(lines)
-        self._report(rows - filled_rows)
+        self._report()
         return [self._column(column, filled_rows) for column in range(len(self._kinds))]
 
     def _keep(self, block: Array) -> None:
@@ -98,6 +98,10 @@ class Body:
             batch = text.replace(",", ".").split("\n")
         block = self._load(batch)
         if block is None and separator:
+            if self._open_ended:
+                batch = [
+                    line and line + separator * (width - line.count(separator)) for line in batch
+                ]
             block = self._load(_with_nan(batch, separator))
         if block is None or block.shape[1] < width:
             return None
@@ -204,7 +208,7 @@ class Body:
         ]
         return Kind.NUMBER in kinds and Kind.TEXT not in kinds
 
-    def _report(self, empty_last_rows: int) -> None:
+    def _report(self) -> None:
         if self._short:
             self._notes.append(
                 f"{len(self._short)} row(s) have too few cells, first on line {self._short[0]}; "

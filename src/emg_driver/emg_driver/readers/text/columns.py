@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emg_driver.readers import titles
+from emg_driver.readers import timebase, titles
 from emg_driver.readers.builder import Builder, Signal
 from emg_driver.readers.text.body import Body
 from emg_driver.readers.text.cells import Kind
@@ -44,7 +44,7 @@ def read_columns(
             text += [] if index in ignored else [name or f"ch{index + 1}"]
         elif (name and index not in notes) or not np.isnan(values).all():
             clock = layout.kinds[index : index + 1] == [Kind.CLOCK]
-            columns.append(Column(name or f"ch{index + 1}", unit, values, index, clock))
+            columns.append(Column(name or f"ch{index + 1}", unit, values, (), index, clock))
     out.left_out(text, "not a numeric signal")
     return columns
 
@@ -53,16 +53,15 @@ def is_time(column: Column) -> bool:
     """Tell whether a column holds time, by its title and, if that is unclear, its values."""
     if column.clock or titles.is_time(column.name, column.unit):
         return True
-    if not titles.may_be_time(column.name, column.unit):
-        return False
-    known = column.values[np.isfinite(column.values)]
-    return len(known) > 1 and known[-1] > known[0] and bool(np.all(np.diff(known) >= 0))
+    return titles.may_be_time(column.name, column.unit) and timebase.rises(column.values)
 
 
 def add_table(out: Builder, columns: Sequence[Column], stated: float | None = None) -> None:
     """Add a table with any number of time columns. `stated` is the header's rate in Hz."""
     times = [column for column in columns if is_time(column)]
     signals = [column for column in columns if column not in times]
+    if not signals:  # a file that holds only time is the clock of others
+        signals = [Column(time.name, time.unit, time.values.copy()) for time in times[:1]]
     if not signals:
         return
     if not times:

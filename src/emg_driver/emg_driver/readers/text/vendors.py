@@ -1,0 +1,162 @@
+"""Text formats that differ from a plain table only in their header."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from emg_driver.readers import timebase
+from emg_driver.readers.builder import Builder
+from emg_driver.readers.text import cells
+from emg_driver.readers.text.columns import Column, add_table, is_time, read_columns
+from emg_driver.readers.text.delimited import column_titles, stated_rate, told_apart
+from emg_driver.readers.text.layout import Layout
+from emg_driver.readers.text.lines import Lines
+from impedance_core.errors import InputError
+
+_OPENSIM_UNITS = (
+    (r".*(?:_moment|(?:torque|moment)_?\d?_?m?[xyz])", "N·m"),
+    (r".*(?:_force|force_?\d?_v[xyz])", "N"),
+    (r".*(?:_t[xyz](?:/value)?|force_?\d?_p[xyz])", "m"),
+)
+_OPENSIM_ANGLE = re.compile(
+    r".*/value|\w*_angle(?:_[lr])?|(?:pelvis|hip|lumbar|arm|shoulder|elbow|wrist)_"
+    r"(?:tilt|list|rot|flex|ext|add|bend|elv|dev)[a-z]*(?:_[lr])?|pro_sup(?:_[lr])?"
+)
+_BIOMETRICS = re.compile(
+    r"channel \w+: '(.*)'\W+(\d+) values\W+(?:engineering units: ([^\s,;]*))?", re.I
+)
+
+
+def read_noraxon(lines: Lines, layout: Layout, out: Builder) -> None:
+    """Read a Noraxon MR export. Of its row of facts only timing and signal name are used."""
+    rows = [*layout.rows, []]
+    at = next((n for n, row in enumerate(rows[:-1]) if "frequency" in map(str.lower, row)), -2)
+    facts = dict(zip(map(str.lower, rows[at]), rows[at + 1], strict=False))
+    rate, count, start = (
+        _value(facts.get(key, "")) for key in ("frequency", "count", "begin_time")
+    )
+    filled = [n for n, line in enumerate(layout.header) if line.strip(' \t,;"')]
+    below = layout.header[filled[at + 1] + 1 :] if 0 <= at < len(filled) - 1 else []
+    named = column_titles(replace(layout, header=below))
+    for index, (name, unit) in enumerate(named):
+        if name.lower() == "time":
+            named[index] = (name, unit or facts.get("time_units", "s"))
+        elif name.lower() == "value" and facts.get("type", "").lower() == "signal":
+            named[index] = (facts.get("name") or name, facts.get("units", unit))
+    columns = read_columns(lines, layout, named, out)
+    _check_count(out, columns, count)
+    if rate and rate > 0 and not any(map(is_time, columns)):
+        out.add(columns, timebase.Grid(rate, start or 0.0))
+    else:
+        add_table(out, columns, rate if rate and rate > 0 else None)
+
+
+def read_opensim(lines: Lines, layout: Layout, out: Builder) -> None:
+    """Read an OpenSim .sto or .mot file. Units follow OpenSim's names and `inDegrees`."""
+    header = "\n".join(layout.header).lower()
+    degrees = re.search(r"indegrees ?= ?(yes|no)", header)
+    angle = "" if degrees is None else "deg" if degrees[1] == "yes" else "rad"
+    coordinates = re.search(r"^\W{0,2}coordinates\W*$", header, re.MULTILINE) is not None
+    end = max(n for n, line in enumerate(layout.header) if "endheader" in line.lower())
+    named = []
+    for name, unit in column_titles(replace(layout, header=layout.header[end + 1 :])):
+        key = name.lower()[-80:]
+        implied = next((u for pattern, u in _OPENSIM_UNITS if re.fullmatch(pattern, key)), "")
+        if not implied and (coordinates or _OPENSIM_ANGLE.fullmatch(key)):
+            implied = angle
+        named.append((name, unit or ("s" if key == "time" else implied)))
+    columns = read_columns(lines, layout, named, out)
+    count = re.search(r"(?:nrows ?=|datarows) ?(\d{1,12})", header)
+    _check_count(out, columns, int(count[1]) if count else None)
+    add_table(out, columns)
+
+
+def read_biometrics(lines: Lines, layout: Layout, out: Builder) -> None:
+    """Read a Biometrics DataLog export, which describes each column in a line of its own."""
+    text = [" ".join(row) for row in layout.rows]
+    found = [match for line in text if (match := _BIOMETRICS.search(line[:300]))]
+    named = [(match[1], match[3] or "") for match in found]
+    named += [("", "")] * (layout.width - len(named))
+    rate = re.search(r"to (\d{1,6}) samples per second", " ".join(text), re.IGNORECASE)
+    columns = read_columns(lines, layout, named, out)
+    _check_count(out, columns, max((float(match[2]) for match in found), default=None))
+    add_table(out, columns, float(rate[1]) if rate else stated_rate(layout))
+
+
+def read_openbci(lines: Lines, layout: Layout, out: Builder) -> None:
+    """Read an OpenBCI GUI recording. Its stamps are arrival times, so the counter places rows."""
+    named = column_titles(layout)
+    if not any(name for name, _ in named):  # before GUI version 5
+        count = re.search(r"number of channels = (\d{1,2})", " ".join(layout.header), re.I)
+        exg = [(f"EXG Channel {n}", "") for n in range(int(count[1]) if count else 0)]
+        named = [("Sample Index", ""), *exg, *named[len(exg) + 1 :]][: len(named)]
+    named = [(n, unit or "µV" * n.upper().startswith(("EXG", "EEG"))) for n, unit in named]
+    unused = [index for index, (name, _) in enumerate(named) if name.lower() == "not used"]
+    unused += [index for index, (name, _) in enumerate(named) if "(formatted)" in name.lower()]
+    columns = read_columns(lines, layout, named, out, ignored=unused)
+    times = [c for c in columns if is_time(c) or _is_unix_time(c)]
+    counters = [c for c in columns if c.name.lower().replace(" ", "") == "sampleindex"]
+    signals = [column for column in columns if column not in times + counters]
+
+    rate = out.stated_grid(stated_rate(layout)).rate_hz
+    stamps = next((c.values[np.isfinite(c.values)] for c in times if _is_unix_time(c)), np.zeros(1))
+    stamps = stamps / (1000 if stamps[0] > 1e11 else 1)
+    grid = timebase.Grid(rate, stamps[0])
+    if counters:
+        grid = timebase.counted_grid(counters[0].values, rate, stamps[0], wraps=True)
+    duration = grid.length(len(signals[0].values)) / rate if signals else 0.0
+    if len(stamps) > 1 and stamps[-1] - stamps[0] > 1.02 * duration + 0.5:
+        out.notes.append(
+            f"the time stamps span {stamps[-1] - stamps[0]:.1f} s but the samples {duration:.1f} s:"
+            " the stream was paused or lost samples that its counter can't show"
+        )
+    out.add(signals, grid)
+
+
+def read_opensignals(lines: Lines, layout: Layout, out: Builder) -> None:
+    """Read a PLUX OpenSignals text file, of one device or several."""
+    # A spreadsheet splits and requotes the JSON header, so its fields are found by name.
+    header = " ".join(layout.header).replace('"', "")
+    devices = [
+        re.findall(r"[^\s,;][^\t,;]*", found)
+        for found in re.findall(r"\bcolumn: ?\[([^\[\]]*)\]", header, re.IGNORECASE)
+    ]
+    positions = [int(n) for n in re.findall(r"\bposition: ?(\d{1,3})", header, re.IGNORECASE)]
+    if len(positions) == len(devices):
+        devices = [device for _, device in sorted(zip(positions, devices, strict=True))]
+    rates = set(re.findall(r"sampling rate: ?(\d{1,7}(?:\.\d+)?)", header, re.IGNORECASE))
+    names = [name.strip() for device in devices for name in device]
+    if len(names) < layout.width or len(rates) > 1:
+        raise InputError(
+            f"its OpenSignals header lists {len(names)} columns and {len(rates)} rate(s) for "
+            f"{layout.width} columns of data; export it again, one file per device"
+        )
+    groups = [f"device {n}" for n, device in enumerate(devices, 1) for _ in device]
+    columns = read_columns(lines, layout, [(n, "") for n in told_apart(names, groups)], out)
+    counters = [column for column in columns if names[column.index].lower() == "nseq"]
+    signals = [column for column in columns if column not in counters]
+    rate = out.stated_grid(float(rates.pop()) if rates else None).rate_hz
+    if counters:
+        out.add(signals, timebase.counted_grid(counters[0].values, rate, wraps=True))
+    else:
+        out.add(signals, timebase.Grid(rate))
+
+
+def _is_unix_time(column: Column) -> bool:
+    known = column.values[np.isfinite(column.values)][:1]
+    return bool(len(known)) and (1e9 < known[0] < 4e9 or 1e12 < known[0] < 4e12)
+
+
+def _value(text: str) -> float | None:
+    value = cells.number(text.replace(",", "."))
+    return value if value is not None and np.isfinite(value) else None
+
+
+def _check_count(out: Builder, columns: Sequence[Column], announced: float | None) -> None:
+    if columns and announced and announced != len(columns[0].values):
+        out.notes.append(
+            f"the header announces {announced:.0f} samples, but the file holds "
+            f"{len(columns[0].values)}"
+        )
