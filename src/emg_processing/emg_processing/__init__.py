@@ -1,1 +1,7 @@
 """EMG filters, envelopes, whitening, normalisation and signal quality."""
+
+from emg_processing.offline import Envelopes, envelope
+from emg_processing.settings import PRESETS, Preprocessing
+from emg_processing.stream import EnvelopeStream
+
+__all__ = ["PRESETS", "EnvelopeStream", "Envelopes", "Preprocessing", "envelope"]

@@ -1,0 +1,67 @@
+"""Envelopes of whole recordings: causal, as the live node gives them, or zero-phase."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, signal
+
+from emg_processing.design import design
+from emg_processing.settings import Preprocessing
+from emg_processing.stream import EnvelopeStream, normalisation
+from impedance_core.arrays import Array
+from impedance_core.recording import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Envelopes:
+    """Frames `values` (frames, channels) at `time` (frames,) in s, on the input's own axis.
+
+    A frame's time is that of the last sample in it. NaN marks a gap in the input.
+    """
+
+    time: Array
+    values: Array
+    step_s: float
+    notes: tuple[str, ...]
+
+
+def envelope(emg: Table, settings: Preprocessing, zero_phase: bool = False) -> Envelopes:
+    """Return the envelopes of a recording.
+
+    The causal result equals the live node's, which receives the samples as float32. With
+    `zero_phase`, filters run forward and backward and the RMS window is centred: there is no lag,
+    but a model fitted on that does not hold live.
+    """
+    stream = EnvelopeStream(settings, emg.rate_hz, len(emg.names))
+    with np.errstate(over="ignore"):
+        rows, values = stream.process(emg.values.astype(np.float32))
+    if zero_phase and len(rows):
+        rest, span, floor = normalisation(settings, len(emg.names))
+        smooth = np.maximum((_zero_phase(emg, settings)[rows] - rest) / span, floor)
+        values = np.where(np.isnan(values), np.nan, smooth)
+    notes = stream.notes
+    if stream.missing:
+        notes += (f"{stream.missing} EMG samples are missing; gaps over 50 ms have no envelope",)
+    return Envelopes(emg.start_s + rows / emg.rate_hz, values, stream.step_s, notes)
+
+
+def _zero_phase(emg: Table, settings: Preprocessing) -> Array:
+    filters = design(settings, emg.rate_hz)
+    index = np.arange(len(emg.values))
+    values = np.zeros(emg.values.shape)
+    for column, samples in enumerate(emg.values.T):
+        known = np.isfinite(samples)
+        if known.any():
+            values[:, column] = np.interp(index, index[known], samples[known])
+    # Mirrored padding: odd padding would pull a rectified signal towards its end value.
+    padding = {"axis": 0, "padtype": "even", "padlen": min(len(index) - 1, round(2 * emg.rate_hz))}
+    if len(filters.band):
+        values = signal.sosfiltfilt(filters.band, values, **padding)
+    if settings.rectify:
+        values = np.abs(values)
+    if len(filters.smoothing):
+        values = signal.sosfiltfilt(filters.smoothing, values, **padding)
+    if settings.smoothing == "rms":
+        width = max(round(settings.window_s * emg.rate_hz), 1)
+        values = np.sqrt(np.maximum(ndimage.uniform_filter1d(values**2, width, axis=0), 0))
+    return values

@@ -1,0 +1,67 @@
+"""What turns raw EMG into an envelope, as stored in models, and the papers' presets."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, model_validator
+
+from impedance_core.arrays import Array
+from impedance_core.models import Settings
+
+Hertz = Annotated[float, Field(gt=0)]
+
+
+class Preprocessing(Settings):
+    """The chain: band-pass, notches, rectification, smoothing, normalisation, decimation.
+
+    With `rest` and `mvc` (per channel, in the signal's unit) an envelope e becomes
+    max((e − rest) / (mvc − rest), 0). Nothing in the signal ever changes those two.
+    """
+
+    highpass_hz: Hertz | None = 20.0
+    highpass_order: int = Field(default=4, ge=1, le=8)
+    lowpass_hz: Hertz | None = 450.0
+    lowpass_order: int = Field(default=4, ge=1, le=8)
+    notch_hz: tuple[Hertz, ...] = ()
+    notch_width_hz: Hertz = 2.0
+    rectify: bool = True
+    smoothing: Literal["lowpass", "rms", "none"] = "lowpass"
+    smoothing_hz: Hertz = 2.0
+    smoothing_order: int = Field(default=2, ge=1, le=8)
+    window_s: float = Field(default=0.16, gt=0, le=10)
+    step_s: float = Field(default=0.01, gt=0, le=10)
+    rest: tuple[float, ...] | None = None
+    mvc: tuple[float, ...] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Preprocessing":
+        if self.highpass_hz and self.lowpass_hz and self.highpass_hz >= self.lowpass_hz:
+            raise ValueError("highpass_hz must be below lowpass_hz")
+        if self.mvc is not None:
+            rest = self.rest or (0.0,) * len(self.mvc)
+            if len(rest) != len(self.mvc):
+                raise ValueError("rest and mvc need one value per channel each")
+            if any(high <= low for low, high in zip(rest, self.mvc, strict=True)):
+                raise ValueError("each mvc must be above its channel's rest level")
+        return self
+
+    def changed(self, **changes: Any) -> "Preprocessing":
+        """Return a validated copy with some settings replaced."""
+        return self.model_validate({**self.model_dump(), **changes})
+
+    def normalised(self, rest: Array, mvc: Array) -> "Preprocessing":
+        """Return a copy with these rest and MVC envelopes, each of shape (channels,)."""
+        return self.changed(rest=tuple(map(float, rest)), mvc=tuple(map(float, mvc)))
+
+
+PRESETS: dict[str, Preprocessing] = {
+    "ferrante": Preprocessing(lowpass_hz=500.0, smoothing="rms", window_s=0.16, step_s=0.04),
+    "borzelli": Preprocessing(smoothing_hz=1.0),
+    "buongiorno": Preprocessing(
+        highpass_order=2, lowpass_hz=500.0, notch_hz=(50.0,), smoothing_hz=5.0
+    ),
+    "dai": Preprocessing(
+        highpass_hz=15.0, highpass_order=8, lowpass_hz=1800.0, notch_hz=(60.0,), smoothing_hz=40.0
+    ),
+    # For signals that are envelopes already.
+    "envelope": Preprocessing(highpass_hz=None, lowpass_hz=None, rectify=False, smoothing="none"),
+}
