@@ -8,6 +8,8 @@
 
   <exec_depend>impedance_core</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-pandas</exec_depend>
+  <exec_depend>python3-statsmodels</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-pydantic</exec_depend>
 
