@@ -1,0 +1,80 @@
+"""The causal estimator that the node, `myoimp estimate` and notebooks share."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from impedance_core.arrays import Array
+from impedance_core.errors import InputError
+from nms_torque.joint import JointModel
+from nms_torque.model import NmsModel
+
+# Stamps this close count as simultaneous.
+SAME_TIME_S = 1e-6
+
+
+class Estimate(NamedTuple):
+    """Each (frames, the model's joints). NaN marks frames whose inputs were missing."""
+
+    torque: Array  # N·m, net of the limb's weight
+    stiffness: Array  # N·m/rad, never negative
+
+
+def delayed(time: Array, envelopes: Array, at: Array) -> Array:
+    """Interpolate envelopes (frames, muscles) at earlier times; the first frame extends back."""
+    return np.column_stack([np.interp(at, time, column) for column in envelopes.T])
+
+
+def latest(time: Array, values: Array, at: Array, max_age: float) -> Array:
+    """Return the newest of `values` at each time in `at`; NaN if none is within `max_age` s."""
+    index = np.searchsorted(time, at + SAME_TIME_S) - 1
+    held = values[index].astype(float)
+    held[(index < 0) | (at - time[index] > max_age)] = np.nan
+    return held
+
+
+class TorqueEstimator:
+    """Turn envelopes and joint angles into torque and stiffness. Any block size gives the same.
+
+    `delay` (s) replaces the limb's electromechanical delay (Eq. 5). A shorter one gives the
+    torque ahead of time, which suits control.
+    """
+
+    def __init__(self, model: NmsModel, delay: float | None = None) -> None:
+        self.joints = tuple(model.joints)
+        self._delay = model.limb.delay if delay is None else delay
+        self._models = [JointModel(model.limb, name) for name in self.joints]
+        self._parameters = [model.parameters(joint) for joint in self._models]
+        self._widths = len(model.limb.muscles), len(model.limb.joints)
+        self._time = np.empty(0)
+        self._envelopes = np.empty((0, self._widths[0]))
+
+    def process(self, time: Array, envelopes: Array, angles: Array) -> Estimate:
+        """Take frames at rising `time` (n,), in s.
+
+        `envelopes` (n, muscles) are fractions of MVC and `angles` (n, limb's joints) are in rad.
+        A step back in time starts afresh.
+        """
+        time, envelopes, angles = (np.asarray(a, dtype=float) for a in (time, envelopes, angles))
+        if (envelopes.shape, angles.shape) != tuple((len(time), n) for n in self._widths):
+            raise InputError(
+                f"expected {self._widths[0]} envelopes and {self._widths[1]} angles for each of "
+                f"{len(time)} times, got shapes {envelopes.shape} and {angles.shape}"
+            )
+        torque, stiffness = np.empty((2, len(time), len(self.joints)))
+        if len(time):
+            excitation = self._excitation(time, np.where(np.isinf(envelopes), np.nan, envelopes))
+            angles = np.where(np.isinf(angles), np.nan, angles)
+            for column, joint in enumerate(self._models):
+                inputs = joint.inputs(excitation, angles)
+                torque[:, column] = joint.torque(self._parameters[column], inputs)
+                stiffness[:, column] = joint.stiffness(self._parameters[column], inputs)
+        return Estimate(torque, np.maximum(stiffness, 0.0))
+
+    def _excitation(self, time: Array, envelopes: Array) -> Array:
+        earlier = self._time < time[0]
+        times = np.concatenate([self._time[earlier], time])
+        values = np.concatenate([self._envelopes[earlier], envelopes])
+        oldest = max(int(np.searchsorted(times, time[-1] - self._delay)) - 1, 0)
+        self._time, self._envelopes = times[oldest:], values[oldest:]
+        return delayed(times, values, time - self._delay)

@@ -1,0 +1,86 @@
+"""The model file: a limb, each joint's fitted parameters, and the signals that drive it."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from emg_processing import PRESETS, Preprocessing
+from impedance_core.arrays import Array
+from impedance_core.models import Model, Settings
+from nms_torque.joint import FORCE, OPTIMAL, SHAPE, WIDTH, JointModel
+from nms_torque.limb import Limb
+
+Method = Literal["unfitted", "linear", "ga", "nonlinear"]
+
+
+class Score(Settings):
+    """Torque errors in N·m. All but `training_rmse` are on held-out samples.
+
+    `r2` is 1 − SSE/SST; `squared_correlation` ignores errors of gain and offset.
+    """
+
+    rmse: float
+    r2: float
+    squared_correlation: float
+    training_rmse: float
+
+
+class JointFit(Settings):
+    """One joint's parameters, by name; the rest keep the limb's values."""
+
+    method: Method = "unfitted"
+    parameters: dict[str, float] = Field(default_factory=dict)
+    scores: dict[Method, Score] = Field(default_factory=dict)
+
+
+class NmsModel(Model):
+    """Joint torque and stiffness from envelopes and angles.
+
+    `channels` are the EMG channels of the limb's muscles, in their order. In files, the angles are
+    in `angle_columns` and in `angle_unit`; if there are none, the limb stays at `pose` (rad).
+    """
+
+    kind: Literal["nms"] = "nms"
+    channels: tuple[str, ...]
+    preprocessing: Preprocessing = PRESETS["buongiorno"]
+    angle_columns: tuple[str, ...] = ()
+    angle_unit: Literal["rad", "deg"] = "rad"
+    pose: tuple[float, ...] = ()
+    limb: Limb
+    joints: dict[str, JointFit] = Field(min_length=1)
+    warnings: tuple[str, ...] = ()
+
+    @model_validator(mode="after")
+    def _check(self) -> "NmsModel":
+        names = self.limb.joint_names
+        if len(self.channels) != len(self.limb.muscles):
+            raise ValueError("channels must name one EMG channel per muscle")
+        if {len(self.angle_columns), len(self.pose)} - {0, len(names)}:
+            raise ValueError("angle_columns and pose must hold one entry per joint, or none")
+        for name, fit in self.joints.items():
+            if name not in names:
+                raise ValueError(f"joints: the limb has no {name}")
+            joint = JointModel(self.limb, name)
+            if unknown := set(fit.parameters) - set(joint.names):
+                raise ValueError(f"joints.{name}: no parameter {min(unknown)}")
+            genes, masses = joint.split(self.parameters(joint))
+            shaped = ((genes[:, SHAPE] < 0) & (genes[:, SHAPE] >= -3)).all()
+            if not shaped or (genes[:, [FORCE, OPTIMAL, WIDTH]] <= 0).any() or (masses < 0).any():
+                raise ValueError(f"joints.{name}: a parameter is outside its physical range")
+        return self
+
+    @classmethod
+    def unfitted(cls, limb: Limb | None = None) -> "NmsModel":
+        """Return a limb's own values as a model, with channels named after the muscles."""
+        limb = limb or Limb.load()
+        joints = {name: JointFit() for name in limb.joint_names}
+        return cls(
+            channels=limb.muscle_names, angle_columns=limb.joint_names, limb=limb, joints=joints
+        )
+
+    def parameters(self, joint: JointModel) -> Array:
+        """Return the parameter vector of one joint."""
+        fitted = self.joints[self.limb.joint_names[joint.index]].parameters
+        pairs = zip(joint.names, joint.defaults, strict=True)
+        return np.array([fitted.get(name, default) for name, default in pairs])
