@@ -1,0 +1,111 @@
+"""The simulated wearer of the L-Exos: sees a cue after a delay and drives fourteen muscles.
+
+Nothing tells it how the device is controlled. It adapts to whatever load it meets.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from impedance_core.arrays import Array
+from sim_plant.lexos import HANDLE_DISTANCE
+from sim_plant.wearer_muscles import NAMES, WearerMuscles
+
+UPPER_ARM = 0.30  # m
+VISUAL_DELAY_S = 0.15
+FELT_DELAY_S = 0.06  # of the arm's own position and speed
+PUSH_RISE_S = 0.3
+PUSH_GAIN = 2.0  # 1/s, on the seen force error
+# Feedback on the tracking error at shoulder and elbow, per rad, rad/s and rad·s.
+KP, KD, KI = np.array([15.0, 6.0]), np.array([3.0, 1.0]), np.array([15.0, 6.0])
+LEARNING_RATE = 0.5  # 1/s
+MOST_CORRECTION = 15.0  # N·m
+
+
+def hand_jacobian(pose: Array) -> Array:
+    """Return ∂(forward, up)/∂(shoulder, elbow) of the hand, in m/rad."""
+    forearm = HANDLE_DISTANCE * np.array([np.cos(pose.sum()), np.sin(pose.sum())])
+    upper = UPPER_ARM * np.array([np.cos(pose[0]), np.sin(pose[0])])
+    return np.column_stack([upper + forearm, forearm])
+
+
+class Wearer:
+    """Each step, call `sense`, then one of `relax`, `strain`, `push` and `track`.
+
+    Those return the muscles' torque (N·m) and leave the neural drives in `drive`.
+    """
+
+    def __init__(self, seed: int, step_s: float) -> None:
+        self._rng = rng = np.random.default_rng([seed, 4])
+        self._step = step_s
+        self.body_mass = float(np.clip(rng.normal(75, 9), 55, 100))
+        self._muscles = WearerMuscles(rng)
+        self._weight_belief = rng.normal(1, 0.05)
+        self._habit = rng.normal(0, 0.2, len(NAMES))  # log preference for each muscle
+        self._cocontraction = rng.uniform(0.01, 0.03)
+        # Slow changes of preference and co-contraction, then motor noise: unit-variance processes.
+        self._wander = rng.standard_normal(len(NAMES) + 1)
+        self._tremor = rng.standard_normal(len(NAMES))
+        self._seen: deque[Array] = deque(maxlen=round(VISUAL_DELAY_S / step_s) + 1)
+        self._felt: deque[Array] = deque(maxlen=round(FELT_DELAY_S / step_s) + 1)
+        self._pose, self._speed, self._weight = np.zeros((3, 2))
+        self._intended_force, self._correction, self._cued_speed = np.zeros((3, 2))
+        self._load = np.zeros((3, 2))  # learnt inertia, viscosity and friction at each joint
+        self._alarm = 0.0
+        self.drive = np.zeros(len(NAMES))
+
+    def sense(self, pose: Array, speed: Array, weight: Array) -> None:
+        """Take the arm's angles (rad), speeds (rad/s) and the torque of its weight (N·m)."""
+        self._pose, self._speed, self._weight = pose.copy(), speed.copy(), weight.copy()
+        self._muscles.place(pose)
+        for state, memory_s in ((self._wander, 3.0), (self._tremor, 0.05)):
+            kept = np.exp(-self._step / memory_s)
+            state[:] = kept * state + np.sqrt(1 - kept**2) * self._rng.standard_normal(len(state))
+
+    def relax(self) -> Array:
+        """Let the arm lie on its support."""
+        return self._contract(np.zeros(len(NAMES)))
+
+    def strain(self, direction: Array) -> Array:
+        """Push as hard as possible along (forward, up)."""
+        return self._contract(self._muscles.strain(direction @ hand_jacobian(self._pose)))
+
+    def push(self, target: Array, force: Array) -> Array:
+        """Carry the arm and bring the handle's force to a target, each (forward, up) in N."""
+        self._seen.append(np.array([target, force]))
+        target, force = self._seen[0]
+        self._intended_force += (target - self._intended_force) * self._step / PUSH_RISE_S
+        jacobian = hand_jacobian(self._pose)
+        # What is still building up is not corrected a second time.
+        error = self._intended_force - force - 0.8 * (target - self._intended_force)
+        self._correct(PUSH_GAIN * error @ jacobian)
+        return self._exert(self._intended_force @ jacobian)
+
+    def track(self, pose: Array, speed: Array) -> Array:
+        """Follow a smoothly moving target, whose course can be foreseen."""
+        self._felt.append(np.array([pose - self._pose, speed - self._speed]))
+        error, error_rate = self._felt[0]
+        feedback = KP * error + KD * error_rate
+        self._correct(KI * error)
+        acceleration = np.clip((speed - self._cued_speed) / self._step, -10, 10)
+        self._cued_speed = speed.copy()
+        # Feedback-error learning: the feedback torque teaches the feedforward one.
+        basis = np.array([acceleration / 2, speed, np.tanh(speed / 0.1)])
+        self._load = np.clip(self._load + LEARNING_RATE * self._step * basis * feedback, 0, 5)
+        self._alarm += (np.abs(error).max() - self._alarm) * self._step / 0.5
+        return self._exert(feedback + (self._load * basis).sum(axis=0))
+
+    def _correct(self, rate: Array) -> None:
+        self._correction += rate * self._step
+        np.clip(self._correction, -MOST_CORRECTION, MOST_CORRECTION, out=self._correction)
+
+    def _exert(self, torque: Array) -> Array:
+        torque = torque + self._correction + self._weight_belief * self._weight
+        preference = np.exp(self._habit + 0.15 * self._wander[:-1])
+        # Losing the target makes the wearer stiffen.
+        tension = self._cocontraction * np.exp(0.3 * self._wander[-1]) + 0.1 * self._alarm
+        return self._contract(self._muscles.recruit(torque, preference, tension))
+
+    def _contract(self, drive: Array) -> Array:
+        self.drive = np.clip(drive * (1 + 0.05 * self._tremor), 0.0, 1.0)
+        return self._muscles.contract(self.drive, self._speed, self._step)

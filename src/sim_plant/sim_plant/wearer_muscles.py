@@ -1,0 +1,88 @@
+"""Fourteen shoulder and elbow muscles: the body of the L-Exos's simulated wearer.
+
+It differs from the model that is fitted to it. Ten muscles carry no electrode; activation has
+dynamics and force depends on speed; the curves and paths have other forms; and each seed scales
+every constant. The constants are plausible round values, not those of a published model.
+"""
+
+import numpy as np
+from scipy.optimize import nnls
+
+from impedance_core.arrays import Array
+
+REFERENCE_POSE = np.radians([45.0, 70.0])
+# Force (N), optimal fibre length (m), fibre length at the reference pose (optimal lengths), then
+# for shoulder and elbow the moment arm there (mm) and its slope (mm/rad).
+_MUSCLES = {
+    "BB": (620, 0.116, 1.05, 7, 1, 38, 18),
+    "TB": (800, 0.134, 1.25, -22, -4, -21, 4),
+    "AD": (1140, 0.098, 0.90, 42, -6, 0, 0),
+    "PD": (260, 0.137, 1.05, -21, 10, 0, 0),
+    "biceps, short head": (440, 0.132, 1.00, 18, 4, 38, 18),
+    "brachialis": (990, 0.086, 0.95, 0, 0, 20, 11),
+    "brachioradialis": (260, 0.173, 0.95, 0, 0, 55, 28),
+    "triceps, lateral head": (620, 0.114, 0.95, 0, 0, -21, 4),
+    "triceps, medial head": (620, 0.114, 0.90, 0, 0, -21, 4),
+    "middle deltoid": (1140, 0.108, 0.90, 8, 6, 0, 0),
+    "pectoralis major, clavicular": (360, 0.144, 0.90, 24, 0, 0, 0),
+    "coracobrachialis": (240, 0.093, 0.90, 24, -5, 0, 0),
+    "latissimus dorsi": (700, 0.250, 1.00, -32, -8, 0, 0),
+    "teres major": (430, 0.162, 0.90, -38, -8, 0, 0),
+}
+NAMES = tuple(_MUSCLES)
+RECORDED = NAMES[:4]
+RISE_S, FALL_S = 0.04, 0.06
+MAX_SHORTENING = 10.0  # optimal lengths per second
+
+
+class WearerMuscles:
+    """Neural drives (0–1) in, shoulder and elbow torque out."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        table = np.array(list(_MUSCLES.values()), dtype=float)
+        count = len(table)
+        self._force = table[:, 0] * rng.lognormal(0, 0.15) * rng.lognormal(0, 0.15, count)
+        self._optimal = table[:, 1] * rng.lognormal(0, 0.08, count)
+        self._rest = table[:, 2] + rng.normal(0, 0.06, count)
+        self._arm = 1e-3 * table[:, [3, 5]].T * rng.lognormal(0, 0.1, (2, count))
+        self._arm_slope = 1e-3 * table[:, [4, 6]].T * rng.lognormal(0, 0.2, (2, count))
+        self._exponent = rng.uniform(0.75, 1.0, count)  # force rises faster than drive
+        self.activation = np.zeros(count)
+        self.place(REFERENCE_POSE)
+
+    def place(self, pose: Array) -> None:
+        """Set the shoulder and elbow angles, in rad."""
+        offset = (pose - REFERENCE_POSE)[:, None]
+        self._arms = self._arm + self._arm_slope * offset
+        shortening = ((self._arm + self._arms) / 2 * offset).sum(axis=0)
+        fibre = self._rest - shortening / self._optimal
+        self._active = np.maximum(1 - ((fibre - 1) / 0.65) ** 2, 0.05)
+        self._passive = np.expm1(5 * np.clip(fibre - 1, 0, 0.8) / 0.8) / np.expm1(5)
+
+    def recruit(self, torque: Array, preference: Array, cocontraction: float) -> Array:
+        """Return the drives that give a torque (N·m) with the least Σ(a/preference)².
+
+        Every muscle is first activated by `cocontraction`.
+        """
+        gains = self._arms * self._force * self._active
+        lacking = torque - self._arms @ (self._force * self._passive)
+        lacking -= cocontraction * gains.sum(axis=1)
+        system = np.vstack([gains, np.diag(0.1 / preference)])
+        extra = nnls(system, np.concatenate([lacking, np.zeros(len(preference))]))[0]
+        return np.minimum(cocontraction + extra, 1.0) ** (1 / self._exponent)
+
+    def strain(self, direction: Array) -> Array:
+        """Return the drives of a maximal effort along a direction in torque space."""
+        lengths = np.linalg.norm(self._arms, axis=0) * np.linalg.norm(direction)
+        return np.clip(2 * (direction @ self._arms) / lengths, 0.05, 1.0)
+
+    def contract(self, drive: Array, speed: Array, seconds: float) -> Array:
+        """Advance the activations and return the joint torques (N·m) at `speed` (rad/s)."""
+        goal = drive**self._exponent
+        lag = np.where(goal > self.activation, RISE_S, FALL_S)
+        self.activation += (goal - self.activation) * -np.expm1(-seconds / lag)
+        shortening = speed @ self._arms / (self._optimal * MAX_SHORTENING)
+        by_speed = 1 - 0.6 * np.tanh(6 * shortening)
+        return self._arms @ (
+            self._force * (self.activation * self._active * by_speed + self._passive)
+        )
