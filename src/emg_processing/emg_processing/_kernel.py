@@ -6,7 +6,7 @@ from numba import njit
 from impedance_core.arrays import Array
 
 # Rows of the per-channel `memory` array.
-LAST, GAP, MISSING, REST, SPAN, FLOOR = range(6)
+LAST, GAP, MISSING, REST, SPAN, FLOOR, NOISE = range(7)
 # Entries of the `plan` array. SAMPLES and FRAMES count up as the stream runs.
 PER_FRAME, BAND_SECTIONS, RECTIFY, LONGEST_GAP, SAMPLES, FRAMES = range(6)
 # Squares of anything larger could overflow and poison the filters.
@@ -96,6 +96,8 @@ def run_chain(
             for c in range(channels):
                 x[c] = np.sqrt(x[c] / min(samples, width))
         for c in range(channels):
+            if memory[NOISE, c]:
+                x[c] = np.sqrt(max(max(x[c], 0.0) ** 2 - memory[NOISE, c] ** 2, 0.0))
             level = max((x[c] - memory[REST, c]) / memory[SPAN, c], memory[FLOOR, c])
             frames[made, c] = np.nan if memory[GAP, c] > plan[LONGEST_GAP] else level
         rows[made] = row

@@ -4,10 +4,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
+from emg_processing.whitening import Whitening
 from impedance_core.arrays import Array
 from impedance_core.models import Settings
 
 Hertz = Annotated[float, Field(gt=0)]
+Pool = Annotated[tuple[Annotated[int, Field(ge=0)], ...], Field(min_length=1)]
 
 
 class Preprocessing(Settings):
@@ -15,6 +17,10 @@ class Preprocessing(Settings):
 
     With `rest` and `mvc` (per channel, in the signal's unit) an envelope e becomes
     max((e − rest) / (mvc − rest), 0). Nothing in the signal ever changes those two.
+
+    `calibrate_amplitude` fills three more: `whitening` acts before the rectifier; `noise` (per
+    channel) turns e into √max(e² − noise², 0) before the normalisation; and each of the `pools`
+    lists channels, counted from 0, that all report their common mean.
     """
 
     highpass_hz: Hertz | None = 20.0
@@ -31,6 +37,9 @@ class Preprocessing(Settings):
     step_s: float = Field(default=0.01, gt=0, le=10)
     rest: tuple[float, ...] | None = None
     mvc: tuple[float, ...] | None = None
+    noise: tuple[Annotated[float, Field(ge=0)], ...] | None = None
+    pools: tuple[Pool, ...] = ()
+    whitening: Whitening | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> "Preprocessing":
@@ -42,11 +51,19 @@ class Preprocessing(Settings):
                 raise ValueError("rest and mvc need one value per channel each")
             if any(high <= low for low, high in zip(rest, self.mvc, strict=True)):
                 raise ValueError("each mvc must be above its channel's rest level")
+        pooled = [channel for pool in self.pools for channel in pool]
+        if len(set(pooled)) != len(pooled):
+            raise ValueError("a channel can be in one pool only")
         return self
 
     def changed(self, **changes: Any) -> "Preprocessing":
         """Return a validated copy with some settings replaced."""
         return self.model_validate({**self.model_dump(), **changes})
+
+    def band_only(self) -> "Preprocessing":
+        """Return the band-pass and notches alone, with a frame for every sample."""
+        uncalibrated = {"rest": None, "mvc": None, "noise": None, "pools": (), "whitening": None}
+        return self.changed(rectify=False, smoothing="none", step_s=1e-9, **uncalibrated)
 
     def normalised(self, rest: Array, mvc: Array) -> "Preprocessing":
         """Return a copy with these rest and MVC envelopes, each of shape (channels,)."""

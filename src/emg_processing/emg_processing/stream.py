@@ -5,6 +5,7 @@ import numpy as np
 from emg_processing import _kernel as kernel
 from emg_processing.design import design
 from emg_processing.settings import Preprocessing
+from emg_processing.whitening import Whitener
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 
@@ -13,16 +14,28 @@ LONGEST_BRIDGED_GAP_S = 0.05
 
 def normalisation(settings: Preprocessing, channels: int) -> tuple[Array, Array, float]:
     """Return rest (channels,), span (channels,) and floor of max((e − rest) / span, floor)."""
-    for levels in (settings.rest, settings.mvc):
+    whitened = settings.whitening.signal_power if settings.whitening else None
+    for levels in (settings.rest, settings.mvc, settings.noise, whitened):
         if levels is not None and len(levels) != channels:
             raise InputError(
                 f"the normalisation is for {len(levels)} channels and the signal has {channels}; "
                 "calibrate on these channels"
             )
+    if any(max(pool) >= channels for pool in settings.pools):
+        raise InputError(
+            f"the pools name a channel beyond the signal's {channels}; calibrate on these channels"
+        )
     rest = np.zeros(channels) if settings.rest is None else np.array(settings.rest)
     span = np.ones(channels) if settings.mvc is None else np.array(settings.mvc) - rest
     signed = not settings.rectify and settings.rest is None and settings.mvc is None
     return rest, span, -np.inf if signed else 0.0
+
+
+def pool_channels(frames: Array, settings: Preprocessing) -> Array:
+    """Give each channel of a pool the pool's mean, in `frames` (frames, channels) itself."""
+    for pool in settings.pools:
+        frames[:, pool] = sum(frames[:, [channel]] for channel in pool) / len(pool)
+    return frames
 
 
 class EnvelopeStream:
@@ -43,23 +56,40 @@ class EnvelopeStream:
         self.notes = filters.notes
         self.step_s = per_frame / rate_hz
         self._channels = channels
-        self._sos = np.concatenate([filters.band, filters.smoothing])
+        self._settings = settings
+        # The whitener sits between the band-pass and the rectifier, so it splits the chain.
+        band = filters.band[:0] if settings.whitening else filters.band
+        self._sos = np.concatenate([band, filters.smoothing])
         self._state = np.zeros((len(self._sos), 2, channels))
         width = max(round(settings.window_s * rate_hz), 1) if settings.smoothing == "rms" else 0
         self._window = np.zeros((width, channels))
-        self._memory = np.zeros((6, channels))
+        self._memory = np.zeros((7, channels))
         self._memory[kernel.GAP] = np.inf
         self._plan = np.zeros(6)
         self._plan[kernel.PER_FRAME] = per_frame
-        self._plan[kernel.BAND_SECTIONS] = len(filters.band)
+        self._plan[kernel.BAND_SECTIONS] = len(band)
         self._plan[kernel.RECTIFY] = settings.rectify
         self._plan[kernel.LONGEST_GAP] = LONGEST_BRIDGED_GAP_S * rate_hz
         self.normalise(settings)
+        self._memory[kernel.NOISE] = settings.noise or 0.0
+        self._front: tuple[EnvelopeStream, Whitener] | None = None
+        if settings.whitening:
+            self._front = (
+                EnvelopeStream(settings.band_only(), rate_hz, channels),
+                Whitener(settings.whitening, rate_hz, settings.pools),
+            )
+            self._plan[kernel.LONGEST_GAP] = 0.0  # the front has bridged the short gaps
 
     @property
     def missing(self) -> int:
         """How many non-finite values have come in, over all channels."""
-        return int(self._memory[kernel.MISSING].sum())
+        return self._front[0].missing if self._front else int(self._memory[kernel.MISSING].sum())
+
+    def keep_frames_of(self, previous: "EnvelopeStream") -> None:
+        """End frames where the stream that this one replaces would have, if their steps agree."""
+        if previous._plan[kernel.PER_FRAME] == self._plan[kernel.PER_FRAME]:
+            counters = [kernel.SAMPLES, kernel.FRAMES]
+            self._plan[counters] = previous._plan[counters]
 
     def normalise(self, settings: Preprocessing) -> None:
         """Take over the rest and MVC levels of `settings`, keeping the filters' state."""
@@ -77,6 +107,10 @@ class EnvelopeStream:
         block = np.ascontiguousarray(block, dtype=np.float64)
         if block.ndim != 2 or block.shape[1] != self._channels:
             raise InputError(f"expected samples × {self._channels} channels, got {block.shape}")
-        return kernel.run_chain(
+        if self._front:
+            band, whitener = self._front
+            block = whitener.process(band.process(block)[1])
+        rows, frames = kernel.run_chain(
             block, self._sos, self._state, self._window, self._memory, self._plan
         )
+        return rows, pool_channels(frames, self._settings)
