@@ -33,6 +33,7 @@ class Builder:
     def __init__(self, rate: float | None) -> None:
         self.rate = rate
         self.format = ""
+        self.no_rate = "it has no time column and states no sampling rate"
         self.channels: list[Channel] = []
         self.notes: list[str] = []
         self._values = 0
@@ -72,10 +73,10 @@ class Builder:
         else:
             self.add(signals, grid)
 
-    def given_grid(self, *cause: str) -> Grid:
+    def given_grid(self, cause: str = "") -> Grid:
         """Return the grid of the user's rate; without one, fail with the `cause`."""
         if self.rate is None:
-            raise timebase.unknown_rate(*cause)
+            raise timebase.unknown_rate(cause or self.no_rate)
         self._rate_used = True
         return Grid(self.rate)
 

@@ -17,7 +17,7 @@ _RATE = (
     r"fs|sr|sf|srate|sfreq|fsamp(?:le)?|rate|freq(?:uency)?|sampl?(?:e|ing)?(?:rate|freq(?:uency)?)"
 )
 _TIME = r"t|times?|timestamps?|timevec(?:tor)?|tvec"
-_LABELS = r"(?:ch|chan|channel|col|column|muscle)?(?:labels?|names|titles)|channels|columns|muscles"
+_LABELS = r"labels?|titles|(?:ch|chan|channel|col|column|muscle)(?:labels?|names|titles|s)"
 _UNITS = r"units?"
 _SHORTEST = 32  # samples; beside longer variables, shorter ones are settings
 

@@ -55,7 +55,7 @@ class Grid:
         return rows if self.slots is None else int(self.slots[-1]) + 1
 
 
-def unknown_rate(cause: str = "it has no time column and states no sampling rate") -> InputError:
+def unknown_rate(cause: str) -> InputError:
     """Return the error for a rate that would have to be guessed."""
     return UnknownRateError(f"{cause}; give the sampling rate with --rate HZ")
 
@@ -168,8 +168,13 @@ def _check_gaps(stamps: Array, period: float, remedy: str = _SPLIT_OR_RATE) -> N
 
 def _typical_step(stamps: Array, span: int = 4 * _WINDOW) -> float:
     """Return the sampling period, whatever the packets and the occasional gap."""
-    lag = int(np.clip(len(stamps) // 4, 1, span))
-    step = float(np.median(stamps[lag:] - stamps[:-lag])) / lag
+    steps = np.diff(stamps)
+    # Measure between the first samples of packets, so that their size doesn't bias it.
+    rows = np.flatnonzero(steps > 0.1 * np.quantile(np.abs(steps), 0.9)) + 1
+    rows = rows if len(rows) > 1 else np.array([0, len(stamps) - 1])
+    lag = int(np.clip(span * len(rows) / len(stamps), 1, max(len(rows) // 4, 1)))
+    late, early = rows[lag:], rows[:-lag]
+    step = float(np.median((stamps[late] - stamps[early]) / (late - early)))
     return step if step > 0 else float(stamps[-1] - stamps[0]) / (len(stamps) - 1)
 
 

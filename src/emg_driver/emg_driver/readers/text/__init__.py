@@ -33,5 +33,8 @@ def read(path: Path, encoding: str, out: Builder) -> None:
                 out.format = name
                 reader(lines, layout, out)
                 break
-    if encoding == LEGACY and not all((c.name + c.unit).isascii() for c in out.channels):
+    shown = "".join(channel.name + channel.unit for channel in out.channels)
+    if encoding == LEGACY and not shown.isascii():
         out.notes.append("not UTF-8, so read as Windows-1252; if names look wrong, save as UTF-8")
+    elif "\ufffd" in shown:
+        out.notes.append("some names hold bytes that can't be decoded; save the file as UTF-8")

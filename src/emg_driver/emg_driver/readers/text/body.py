@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
+from itertools import takewhile
 
 import numpy as np
 
@@ -62,9 +63,9 @@ class Body:
             if rows == 0 and taken == len(batch):
                 share = min(1.0, 4 * (sum(map(len, batch)) + len(batch)) / max(lines.size, 1))
                 limits.check_size(0, block.size / share)  # a character takes at most 4 bytes
-            filled = np.flatnonzero(~np.isnan(block).all(axis=1))
-            filled_rows = rows + int(filled[-1]) + 1 if len(filled) else filled_rows
             rows += len(block)
+            if (bare := self._bare_last_rows(batch[:taken])) < len(block):
+                filled_rows = rows - bare
             limits.check_size(0, rows * len(self._kinds))
             self._keep(block)
             self._count_blank(batch[:taken], len(block))
@@ -75,6 +76,16 @@ class Body:
             self._skip_footer(lines)
         self._report()
         return [self._column(column, filled_rows) for column in range(len(self._kinds))]
+
+    def _is_row(self, line: str) -> bool:
+        separator = self._layout.separator
+        spaces = " \ufeff" if separator else " \ufeff\t"
+        return bool(line.strip(spaces)) and not is_comment(line, separator)
+
+    def _bare_last_rows(self, batch: Sequence[str]) -> int:
+        """Count the last rows of bare separators, which spreadsheets leave below a table."""
+        rows = filter(self._is_row, reversed(batch))
+        return sum(1 for _ in takewhile(lambda line: not line.strip(' \t,;|"'), rows))
 
     def _keep(self, block: Array) -> None:
         for column, kind in enumerate(self._kinds):
@@ -144,7 +155,7 @@ class Body:
         parsers = [cells.clock if kind is Kind.CLOCK else number for kind in self._kinds]
         block, count = np.full((len(batch), width), np.nan), 0
         for offset, line in enumerate(batch):
-            if not line.strip(" \ufeff") or is_comment(line, separator):
+            if not self._is_row(line):
                 continue
             row = cells.split(line, separator)
             values = [parse(cell) for parse, cell in zip(parsers, row, strict=False)]

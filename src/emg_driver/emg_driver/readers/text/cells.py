@@ -62,7 +62,7 @@ def number(cell: str, decimal: str = ".") -> float | None:
         if decimal == "," and "," not in cell and cell.count(".") == 1:
             return None  # 1.234 among decimal commas could be either
         cell = re.sub(rf"[^\d+{decimal}-]", "", cell)
-    if _NUMBER.fullmatch(plain := cell.replace(decimal, ".")):
+    if _NUMBER.fullmatch(plain := cell.replace(decimal, ".")) and "," not in (cell[0], cell[-1]):
         return float(plain)
     return math.nan if _MISSING.fullmatch(cell) else _WORDS.get(cell)
 

@@ -45,6 +45,9 @@ def read_columns(
         elif (name and index not in notes) or not np.isnan(values).all():
             clock = layout.kinds[index : index + 1] == [Kind.CLOCK]
             columns.append(Column(name or f"ch{index + 1}", unit, values, (), index, clock))
+    unreadable = [name for name in text if titles.is_time(name, "")]
+    if unreadable and not any(map(is_time, columns)):
+        out.no_rate = f"its column {unreadable[0]!r} holds neither plain numbers nor times of day"
     out.left_out(text, "not a numeric signal")
     return columns
 

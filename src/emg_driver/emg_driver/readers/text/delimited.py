@@ -77,8 +77,8 @@ def carried_right(row: Sequence[str]) -> list[str]:
 
 
 def told_apart(names: Sequence[str], groups: Sequence[str]) -> list[str]:
-    """Put the group's name before each name that occurs more than once."""
-    counts = Counter(names)
+    """Put the group's name before each name that occurs in several groups."""
+    counts = Counter(name for name, _ in set(zip(names, groups, strict=True)))
     return [
         f"{group}: {name}" if name and group and counts[name] > 1 else name
         for name, group in zip(names, groups, strict=True)

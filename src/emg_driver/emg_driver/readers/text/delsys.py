@@ -128,11 +128,12 @@ def _add(out: Builder, columns: Sequence[Column], stated: Sequence[_Stated]) -> 
     longest: dict[float | None, int] = {}
     for column, facts in zip(columns, stated, strict=True):
         longest[facts.rate] = max(longest.get(facts.rate, 0), _filled(column.values))
-    time = None
+    nearest = None
     for column, facts in zip(columns, stated, strict=True):
         if titles.is_time(column.name, column.unit):
-            time = column
+            nearest = column
             continue
+        time = nearest if nearest and _belongs(nearest, column, facts.rate) else None
         column.unit = column.unit or facts.unit
         if not _filled(column.values) and facts.rate in (None, -1):
             out.left_out([column.name], "empty")
@@ -154,6 +155,17 @@ def _add(out: Builder, columns: Sequence[Column], stated: Sequence[_Stated]) -> 
             add_timed(out, own_time, [column], rate)
         else:
             out.add([column], Grid(rate, facts.start) if rate else out.given_grid())
+
+
+def _belongs(time: Column, signal: Column, rate: float | None) -> bool:
+    """Tell whether a time column is the signal's own; it isn't if columns were moved or cut."""
+    if rate is None or rate <= 0 or _filled(time.values) == _filled(signal.values):
+        return True
+    stamps = time.values[: _unpadded(time.values, time.values)][:1000]
+    return (
+        len(stamps) > 1
+        and abs(np.ptp(stamps[np.isfinite(stamps)]) * rate / (len(stamps) - 1) - 1) < 0.1
+    )
 
 
 def _filled(values: Array) -> int:

@@ -14,6 +14,7 @@ from impedance_core.errors import InputError
 
 COMMENTS = ("#", "%", "//", "```")
 _SEPARATORS = (",", "\t", ";", "|")
+_PLAIN = str.maketrans("\u00a0\u202f\u3000（）［］：", "   ()[]:", "\ufeff\u200b")
 _SAMPLE_CHARACTERS = 20_000
 _DATA = (Kind.NUMBER, Kind.CLOCK)
 _NOT_A_GROUP = re.compile(r"[+-]?(?:0?[.,]\d|\d{4,}[.,]|\d+[.,](?:\d{1,2}|\d{4,})$|.*e)", re.I)
@@ -83,7 +84,7 @@ def _sample(batch: Sequence[str]) -> list[str]:
     numeric = (len(line) if 3 * _digits(line) > len(line.replace(" ", "")) else 0 for line in batch)
     totals = list(takewhile(lambda total: total < _SAMPLE_CHARACTERS, accumulate(numeric)))
     count = len(totals) + 8
-    return [line.replace("\ufeff", "") for line in batch[:count]]
+    return [line.translate(_PLAIN) for line in batch[:count]]
 
 
 def _digits(text: str) -> int:
@@ -93,7 +94,9 @@ def _digits(text: str) -> int:
 def _separator(sample: Sequence[str]) -> str | None:
     """Return the separator that puts most digits into cells that are numbers."""
     tail = [line for line in sample if _digits(line) and not line.startswith(COMMENTS)][-40:]
-    tail = [line[:2000] for line in tail]
+    letters = [sum(map(str.isalpha, line)) for line in tail]
+    most = 2 * min(letters[-3:], default=0) + 3  # wordier lines are header
+    tail = [line[:2000] for line, count in zip(tail, letters, strict=True) if count <= most]
 
     def score(separator: str | None) -> int:
         found = (cell for line in tail for cell in cells.split(line, separator))
@@ -149,7 +152,13 @@ def _first_data_row(rows: Sequence[list[str]], kinds: Sequence[list[Kind]]) -> i
         rows[filled[first]], rows[filled[first + 1]]
     ):
         first += 1
-    return next((index for index in filled[first:] if not _is_words(kinds[index])), numeric[-1])
+    start = next((index for index in filled[first:] if not _is_words(kinds[index])), numeric[-1])
+    # Bare separators right below the titles are samples with every channel missing.
+    top = max((index for index in filled if index < start), default=-1)
+    titled = top < 0 or len(trimmed(rows[top])) >= width
+    while titled and start > top + 1 and kinds[start - 1] and len(rows[start - 1]) >= max(width, 2):
+        start -= 1
+    return start
 
 
 def _is_damaged_data(row: list[str], kinds: list[Kind], width: int, misfits: int) -> bool:

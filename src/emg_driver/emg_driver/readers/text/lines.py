@@ -26,11 +26,10 @@ def detect_encoding(head: bytes) -> str | None:
         if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
             encoding = "utf-16-be" if even > odd else "utf-16-le"
     if encoding is None:
-        try:
-            codecs.getincrementaldecoder("utf-8")().decode(head)
-            encoding = "utf-8"
-        except UnicodeDecodeError:
-            encoding = LEGACY
+        text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+        invalid = text.count("\ufffd")
+        valid = len(text) - len(text.encode("ascii", "ignore")) - invalid
+        encoding = "utf-8" if valid >= 2 * invalid else LEGACY  # one stray byte decides nothing
     text = head.decode(encoding, errors="replace").rstrip("\0")
     return encoding if text and len(_CONTROL.findall(text)) <= len(text) / 100 else None
 

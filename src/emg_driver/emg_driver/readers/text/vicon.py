@@ -12,14 +12,12 @@ from emg_driver.readers.text.layout import Layout, find_layout
 from emg_driver.readers.text.lines import Lines
 from impedance_core.errors import InputError
 
+_SECTIONS = ("devices", "joints", "model outputs", "segments", "trajectories")
+
 
 def read(lines: Lines, layout: Layout, out: Builder) -> None:
     """Read every section that has frames."""
-    while True:
-        if not _read_section(lines, layout, out):
-            break
-        if not _has_frames(lines, layout):
-            break
+    while _read_section(lines, layout, out) and _has_frames(lines, layout):
         layout = find_layout(lines)
     if any(line.strip(' \t,;"') for line in lines.peek()):
         out.notes.append(f"the text from line {lines.number} on has no frames and is left out")
@@ -39,21 +37,27 @@ def _read_section(lines: Lines, layout: Layout, out: Builder) -> bool:
             "'Frame, Sub Frame' titles; export the file again"
         )
     above, titles, below = rows[: found[-1]], rows[found[-1]], rows[found[-1] + 1 :]
-    groups = carried_right(padded(above.pop() if above and not above[-1][0] else [], len(titles)))
-    rate = cells.number(above[-1][0], layout.decimal) if above else None
-    section = above[-2][0].lower() if len(above) > 1 else ""
-    if section.startswith("devices"):
-        names = told_apart(titles, [group.rpartition(":")[2].strip() for group in groups])
-    else:  # the groups are "Subject:Marker"
-        groups = [group.rpartition(":")[2].strip() for group in groups]
+    groups = carried_right(padded(above[-1] if above and not above[-1][0] else [], len(titles)))
+    groups = [group.rpartition(":")[2].strip() for group in groups]  # from "Subject:Marker"
+    rates = [cells.number(row[0], layout.decimal) for row in above if len(row) == 1]
+    rate = next((rate for rate in reversed(rates) if rate is not None), None)
+    sections = [row[0].lower() for row in above if row[0].lower() in _SECTIONS]
+    if sections[-1:] in ([], ["devices"]):
+        names = told_apart(titles, groups)
+    else:
         names = [f"{g}.{t}" if g and t else t for g, t in zip(groups, titles, strict=True)]
     named = list(zip(names, padded(below[0] if below else [], len(titles)), strict=True))
     columns = read_columns(lines, layout, named, out, sections=True)
-    if [column.index for column in columns[:2]] != [0, 1] or not len(columns[0].values):
+    if [column.index for column in columns[:2]] != [0, 1] or np.isnan(columns[0].values).all():
         return False
+    rows = slice(int(np.isfinite(columns[0].values).argmax()), None)  # below a row of no units
+    if all(np.isnan(column.values[: rows.start]).all() for column in columns):
+        for column in columns:
+            column.values = column.values[rows]
     frame, sub_frame, *signals = columns
 
-    rate = out.stated_grid(rate if rate and 0 < rate < np.inf else None).rate_hz
+    if not (rate and 0 < rate < np.inf):
+        rate = out.given_grid("the row with the section's rate is missing").rate_hz
     sample = (frame.values - 1) * (np.nan_to_num(sub_frame.values).max() + 1) + sub_frame.values
     start = float(np.nan_to_num(sample[0])) / rate
     out.add(signals, timebase.counted_grid(sample, rate, start))
