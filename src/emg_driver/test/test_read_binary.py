@@ -102,6 +102,13 @@ def test_cut_c3d_invents_no_samples(path, cut):
     assert "announces 40 frames" in " ".join(recording.notes)
 
 
+def test_damage_that_crashes_ezc3d_gets_a_message(path):
+    write_c3d(path)
+    path.write_bytes(path.read_bytes().replace(b"OFFSET", b"OFFxET"))
+    with pytest.raises(InputError, match="damaged"):
+        read(path)
+
+
 def write_xdf(path, streams):
     def chunk(tag, content):
         return struct.pack("<BIH", 4, len(content) + 2, tag) + content

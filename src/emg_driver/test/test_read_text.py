@@ -257,6 +257,13 @@ def test_limits(opened, tmp_path, monkeypatch):
         opened(("1," * 5000 + "\n") * 3, rate=1)
     with pytest.raises(InputError, match="line 1 has over"):
         opened("1," * 2_000_000, rate=1)
+    huge = tmp_path / "huge.csv"
+    with huge.open("w") as file:
+        file.write("1,2,3,4\n" * 200_000)
+        file.truncate(2**33)  # sparse, so it takes no space
+    with pytest.raises(InputError, match="values exceed"):
+        read(huge, 1)
+    huge.unlink()
     monkeypatch.setattr(limits, "MAX_VALUES", 100)
     with pytest.raises(InputError, match="values exceed"):
         opened(CLEAN)

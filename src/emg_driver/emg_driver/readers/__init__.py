@@ -102,6 +102,6 @@ def _read_binary(module: str, path: Path, out: Builder) -> None:
     except Exception as error:  # each library fails in its own way on a damaged file
         # The library's words are left out, as they may quote the patient's name.
         raise InputError(
-            f"it is damaged, cut short or an unsupported kind of {out.format or module} file "
-            f"({type(error).__name__}); copy or export it again"
+            f"it is damaged, cut short or an unsupported kind of {out.format or module} file; "
+            "copy or export it again"
         ) from error

@@ -1,15 +1,19 @@
 """C3D, by ezc3d: the analog channels, then each marker or model output as X, Y and Z."""
 
+import importlib.util
+import pickle
 import struct
+import subprocess
+import sys
 from pathlib import Path
 from typing import Any
 
-import ezc3d
 import numpy as np
 
 from emg_driver.readers import limits
 from emg_driver.readers.builder import Builder, Signal
 from emg_driver.readers.timebase import Grid
+from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 
 _MODEL_OUTPUTS = ("ANGLE", "FORCE", "MOMENT", "POWER", "SCALAR")
@@ -20,38 +24,48 @@ def read(path: Path, out: Builder) -> None:
     """Read a C3D file. Time zero is the capture's first frame, also in a cropped trial."""
     out.format = "c3d"
     announced = _check_header(path)
-    file = ezc3d.c3d(str(path))
-    header, parameters = file["header"], file["parameters"]
-    frame_rate = _rounded(header["points"]["frame_rate"])
-    start = header["points"]["first_frame"] / frame_rate if frame_rate > 0 else 0.0
-
-    analogs = file["data"]["analogs"][0]
-    names, units = (
-        _strings(parameters["ANALOG"], key, len(analogs)) for key in ("LABELS", "UNITS")
-    )
-    signals = [Signal(_anonymous(n), u, v) for n, u, v in zip(names, units, analogs, strict=True)]
-    stated = [_rounded(rate) for rate in parameters["ANALOG"]["RATE"]["value"]]
-    rate = header["analogs"]["frame_rate"]
-    if signals:
-        out.add(signals, Grid(stated[0] if np.allclose(stated[:1] or 0, rate) else rate, start))
-
-    points, group = file["data"]["points"], parameters["POINT"]
-    special = {
-        label: _strings(group, f"{kind}_UNITS", 1)[0]
-        for kind in _MODEL_OUTPUTS
-        for label in group.get(f"{kind}S", {}).get("value", [])
-    }
-    length = _strings(group, "UNITS", 1)[0]
-    signals = [
-        Signal(f"{_anonymous(label)}.{axis}", special.get(label, length), points[row, index])
-        for index, label in enumerate(_strings(group, "LABELS", points.shape[1]))
-        for row, axis in enumerate("XYZ")
-    ]
-    if signals:
+    content = _load(path)
+    header = content["header"]
+    frame_rate = _rounded(header["frame_rate"])
+    start = header["first_frame"] / frame_rate if frame_rate > 0 else 0.0
+    if signals := _analogs(content["analogs"], content["ANALOG"]):
+        rate = content["analog_rate"]
+        stated = _rounded(content["ANALOG"]["RATE"][0])
+        out.add(signals, Grid(stated if np.isclose(stated, rate) else rate, start))
+    if signals := _points(content["points"], content["POINT"]):
         out.add(signals, Grid(frame_rate, start))
-    frames = header["points"]["last_frame"] - header["points"]["first_frame"] + 1
+    frames = header["last_frame"] - header["first_frame"] + 1
     if frames < announced:
         out.notes.append(f"the header announces {announced} frames, but the file holds {frames}")
+
+
+def _load(path: Path) -> dict[str, Any]:
+    if importlib.util.find_spec("ezc3d") is None:
+        raise ImportError(name="ezc3d")
+    command = [sys.executable, str(Path(__file__).with_name("c3d_child.py")), str(path)]
+    patience = 60 + path.stat().st_size / 1e5  # s
+    done = subprocess.run(command, capture_output=True, timeout=patience, check=True)
+    return pickle.loads(done.stdout)
+
+
+def _analogs(values: Array, group: dict[str, Any]) -> list[Signal]:
+    names, units = (_strings(group, key, len(values)) for key in ("LABELS", "UNITS"))
+    return [Signal(_anonymous(n), u, v) for n, u, v in zip(names, units, values, strict=True)]
+
+
+def _points(values: Array, group: dict[str, Any]) -> list[Signal]:
+    """Return the signals of `values`, shape (3, points, frames)."""
+    length = _strings(group, "UNITS", 1)[0]
+    units = {
+        label: _strings(group, f"{kind}_UNITS", 1)[0]
+        for kind in _MODEL_OUTPUTS
+        for label in group.get(f"{kind}S", [])
+    }
+    return [
+        Signal(f"{_anonymous(label)}.{axis}", units.get(label, length), values[row, index])
+        for index, label in enumerate(_strings(group, "LABELS", values.shape[1]))
+        for row, axis in enumerate("XYZ")
+    ]
 
 
 def _check_header(path: Path) -> int:
@@ -74,7 +88,7 @@ def _strings(group: dict[str, Any], key: str, count: int) -> list[str]:
     """Return `count` strings of a parameter; beyond 255 they continue in KEY2, KEY3..."""
     found: list[str] = []
     for suffix in ("", *map(str, range(2, 18))):
-        found += map(str, group.get(key + suffix, {}).get("value", []))
+        found += map(str, group.get(key + suffix, []))
     return (found + [""] * count)[:count]
 
 

@@ -25,7 +25,8 @@ _FORMATS = (
 def read(path: Path, encoding: str, out: Builder) -> None:
     """Read a text file of any known layout."""
     with path.open(encoding=encoding, errors="replace") as stream:
-        lines = Lines(stream, path.stat().st_size)
+        character_bytes = {"utf-16": 2, "utf-32": 4}.get(encoding[:6], 1)
+        lines = Lines(stream, path.stat().st_size // character_bytes)
         layout = find_layout(lines)
         header = "\n".join(line[:1000].strip().lower() for line in layout.header)
         for name, mark, reader in _FORMATS:

@@ -3,6 +3,7 @@
 import math
 import re
 import warnings
+from array import array
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from itertools import takewhile
@@ -44,7 +45,8 @@ class Body:
         for column in ignored:
             self._kinds[column] = Kind.TEXT
         self._tolerant, self._open_ended = tolerant, open_ended
-        self._pieces: list[list[Array]] = [[] for _ in range(width)]
+        # These grow in place, so the samples are never held twice.
+        self._columns = [array("d") for _ in range(width)]
         self._short: list[int] = []
         self._blank = 0
 
@@ -61,8 +63,9 @@ class Body:
             if block is None:
                 block, taken = self._parse_slowly(batch, lines.number)
             if rows == 0 and taken == len(batch):
-                share = min(1.0, 4 * (sum(map(len, batch)) + len(batch)) / max(lines.size, 1))
-                limits.check_size(0, block.size / share)  # a character takes at most 4 bytes
+                # Refuse now what is sure to be too long, allowing for rows that grow.
+                share = (sum(map(len, batch)) + len(batch)) / max(lines.size, 1)
+                limits.check_size(0, 0.8 * block.size / share)
             rows += len(block)
             if (bare := self._bare_last_rows(batch[:taken])) < len(block):
                 filled_rows = rows - bare
@@ -92,13 +95,12 @@ class Body:
             if kind is Kind.EMPTY and not np.isnan(block[:, column]).all():
                 self._kinds[column] = Kind.NUMBER
             if kind is not Kind.TEXT:
-                self._pieces[column].append(block[:, column].copy())
+                self._columns[column].frombytes(block[:, column].tobytes())
 
     def _column(self, column: int, rows: int) -> Array | None:
-        pieces, self._pieces[column] = self._pieces[column], []
         if self._kinds[column] is Kind.TEXT:
             return None
-        return np.concatenate([np.empty(0), *pieces])[:rows]
+        return np.asarray(self._columns[column])[:rows]
 
     def _parse_fast(self, batch: list[str]) -> Array | None:
         separator, width = self._layout.separator, len(self._kinds)
@@ -232,9 +234,10 @@ class Body:
 
 
 def _with_nan(batch: list[str], separator: str) -> list[str]:
-    """Spell out the empty cells, which NumPy's parser refuses."""
+    """Write nan for empty cells and the commonest marks, which NumPy's parser refuses."""
     text = "\n" + "\n".join(batch) + "\n"
     text = text.replace(separator + " ", separator).replace(separator + '""', separator)
+    text = text.replace(f"{separator}NA", f"{separator}nan").replace("#N/A", "nan")
     for _ in range(2):  # matches don't overlap
         text = text.replace(separator * 2, f"{separator}nan{separator}")
     text = text.replace(f"{separator}\n", f"{separator}nan\n")

@@ -162,10 +162,10 @@ def _belongs(time: Column, signal: Column, rate: float | None) -> bool:
     if rate is None or rate <= 0 or _filled(time.values) == _filled(signal.values):
         return True
     stamps = time.values[: _unpadded(time.values, time.values)][:1000]
-    return (
-        len(stamps) > 1
-        and abs(np.ptp(stamps[np.isfinite(stamps)]) * rate / (len(stamps) - 1) - 1) < 0.1
-    )
+    if len(stamps) < 2:
+        return False
+    step = float(np.nanmax(stamps) - np.nanmin(stamps)) / (len(stamps) - 1)
+    return abs(step * rate - 1) < 0.1
 
 
 def _filled(values: Array) -> int:

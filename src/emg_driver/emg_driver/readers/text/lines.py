@@ -35,7 +35,10 @@ def detect_encoding(head: bytes) -> str | None:
 
 
 class Lines:
-    """Hands out the lines of a `stream` of `size` bytes. `number` is that of the next line."""
+    """Hands out the lines of a `stream` of about `size` characters.
+
+    `number` is that of the next line.
+    """
 
     def __init__(self, stream: TextIO, size: int) -> None:
         self.size = size

@@ -50,10 +50,10 @@ def _read_section(lines: Lines, layout: Layout, out: Builder) -> bool:
     columns = read_columns(lines, layout, named, out, sections=True)
     if [column.index for column in columns[:2]] != [0, 1] or np.isnan(columns[0].values).all():
         return False
-    rows = slice(int(np.isfinite(columns[0].values).argmax()), None)  # below a row of no units
-    if all(np.isnan(column.values[: rows.start]).all() for column in columns):
+    first = int(np.isfinite(columns[0].values).argmax())  # an empty row of units is no sample
+    if all(np.isnan(column.values[:first]).all() for column in columns):
         for column in columns:
-            column.values = column.values[rows]
+            column.values = column.values[first:]
     frame, sub_frame, *signals = columns
 
     if not (rate and 0 < rate < np.inf):
