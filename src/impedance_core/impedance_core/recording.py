@@ -1,8 +1,10 @@
 """Signals read from a file: named channels, each with its own unit, rate and start."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from itertools import product
 
 import numpy as np
 
@@ -12,13 +14,17 @@ from impedance_core.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """One evenly sampled signal. `values` has shape (samples,); NaN marks a missing sample."""
+    """One evenly sampled signal. `values` has shape (samples,); NaN marks a missing sample.
+
+    `aliases` are other spellings that select it, such as its title with the unit.
+    """
 
     name: str
     unit: str
     rate_hz: float
     values: Array
     start_s: float = 0.0
+    aliases: tuple[str, ...] = ()
 
     @property
     def time(self) -> Array:
@@ -65,11 +71,13 @@ class Recording:
         """Return the channels that `columns` name, in that order, each once.
 
         A string holds names or globs separated by commas; a sequence holds exact names.
-        Letter case is ignored where nothing matches with it.
+        Letter case is ignored, and then aliases are tried, where nothing matches otherwise.
         """
         globs = isinstance(columns, str)
         if isinstance(columns, str):
-            whole = any(channel.name == columns for channel in self.channels)
+            whole = any(
+                columns.casefold() in map(str.casefold, _spellings(c)) for c in self.channels
+            )
             columns = [columns] if whole else [part.strip() for part in columns.split(",")]
         found = [channel for column in columns for channel in self._match(column, globs)]
         return list(dict.fromkeys(found))
@@ -104,16 +112,25 @@ class Recording:
         return Table(names, units, fastest.rate_hz, values, float(time[shared.argmax()]))
 
     def _match(self, column: str, globs: bool) -> list[Channel]:
-        for fold in (str, str.casefold):
-            found = [c for c in self.channels if fold(c.name) == fold(column)]
-            if not found and globs:
-                found = [c for c in self.channels if fnmatchcase(fold(c.name), fold(column))]
+        column = unicodedata.normalize("NFC", column)
+        tests = (str.__eq__, fnmatchcase) if globs else (str.__eq__,)
+        # Exact spellings go first, as the glob "Fz [N]" would match the channel "Fz N".
+        for test, count, fold in product(tests, (1, None), (str, str.casefold)):
+            found = [
+                channel
+                for channel in self.channels
+                if any(test(fold(name), fold(column)) for name in _spellings(channel)[:count])
+            ]
             if found:
                 return found
         raise InputError(
             f"{self.source}: no column {column!r}; it has {_listed(self.channels)} "
             "(`myoimp inspect` lists them)"
         )
+
+
+def _spellings(channel: Channel) -> tuple[str, ...]:
+    return (channel.name, *channel.aliases)
 
 
 def _listed(channels: Sequence[Channel], most: int = 12) -> str:

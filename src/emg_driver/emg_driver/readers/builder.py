@@ -59,7 +59,7 @@ class Builder:
                 aliases += [
                     f"{n} {b[0]}{unit}{b[1]}" for n in [name, *aliases] for b in ("()", "[]")
                 ]
-            self.channels.append(Channel(name, unit, rate, signal.values, start))
+            self.channels.append(Channel(name, unit, rate, signal.values, start, tuple(aliases)))
 
     def add_stream(self, signals: Sequence[Signal], stamps: Array, nominal: float | None) -> None:
         """Add one of a file's streams, stamped in s. Unusable stamps cost only this stream."""
