@@ -8,7 +8,10 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, W
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from emg_driver import read
+from impedance_core.bags import BagWriter
 from impedance_core.errors import InputError
+from impedance_core.messages import Block, StreamInfo
+from impedance_core.topics import EMG_INFO, EMG_RAW
 
 STORE = get_typestore(Stores.ROS2_JAZZY)
 STORE.register(get_types_from_msg("int8 REST=0\nint16[2] data\nbool moving", "lab/msg/Emg"))
@@ -123,3 +126,25 @@ def test_what_is_no_recording_gets_a_message(tmp_path):
     file.write_bytes(file.read_bytes()[:-50])
     with pytest.raises(InputError, match="mcap recover"):
         read(bag)
+
+
+@pytest.mark.parametrize("namespace", ["", "/lab/left"])
+@pytest.mark.parametrize("start", [0, 1_800_000_000 * 10**9])
+def test_a_session_of_our_recorder(tmp_path, namespace, start):
+    raw, info = (f"{namespace}/{topic.name}" for topic in (EMG_RAW, EMG_INFO))
+    writer = BagWriter(tmp_path / "bag")
+    writer.add_topic(raw, Block.ROS_TYPE, latched=False)
+    writer.add_topic(info, StreamInfo.ROS_TYPE, latched=True)
+    text = make("std_msgs/String", "")
+    StreamInfo(start, ["BB", "TB"], ["mV", "mV"], RATE).fill(text)
+    writer.write(info, bytes(STORE.serialize_cdr(text, StreamInfo.ROS_TYPE)))
+    for rows in np.split(np.arange(len(EMG)), [1, 20, 27, 300]):
+        image = make("sensor_msgs/Image", header(0), 0, 0, "", 0, 0, NONE)
+        Block(start + round(rows[0] / RATE * 1e9), EMG[rows]).fill(image)
+        image.data = np.asarray(image.data)
+        writer.write(raw, bytes(STORE.serialize_cdr(image, Block.ROS_TYPE)))
+    writer.close()
+    recording = read(tmp_path)
+    table = recording.table("BB,TB")
+    assert (table.rate_hz, table.start_s, recording.notes) == (RATE, start / 1e9, ())
+    np.testing.assert_array_equal(table.values, EMG)

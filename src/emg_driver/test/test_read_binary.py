@@ -245,6 +245,14 @@ def test_matlab_without_a_rate(path):
     assert read(path, 100).channels[0].rate_hz == 100
 
 
+def test_damage_that_crashes_scipy_gets_a_message(path):
+    savemat(path, {"z": EMG}, appendmat=False)
+    doubles = struct.pack("<II", 9, EMG.nbytes)
+    path.write_bytes(path.read_bytes().replace(doubles, struct.pack("<II", 0, EMG.nbytes)))
+    with pytest.raises(InputError, match="damaged"):
+        read(path, 100)
+
+
 def test_a_small_file_that_unpacks_beyond_the_limit_is_refused(path):
     save_v73(path, {})
     with h5py.File(path, "r+") as file:

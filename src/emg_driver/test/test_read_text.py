@@ -60,6 +60,9 @@ SAVED = {
     "footer": CLEAN + "End of data\n",
     "upper-case time": CLEAN.replace("time", "TIME"),
     "minus sign": CLEAN.replace("-", "−"),
+    "line break in a title": CLEAN.replace("bíceps (µV)", '"bíceps\n(µV)"'),
+    "line break in a cell": CLEAN.replace("\n", ",ok\n").replace("ok\n2.002", '"a\nb"\n2.002'),
+    "stray quotes": CLEAN.replace("\n", ",ok\n").replace("ok\n2.00", '"\n2.00'),
     "text column": CLEAN.replace("\n", ',"ok, good"\n'),
 }
 
@@ -86,6 +89,8 @@ def test_saved_forms_give_the_clean_result(opened, form):
         ("timestamp", lambda row: 1.7e9 + row / 500, 1.7e9),
         ("timestamp", lambda row: 1_700_000_000_000 + 2 * row, 1.7e9),
         ("timestamp", lambda row: 17 * 10**17 + 2_000_000 * row, 1.7e9),
+        ("time", lambda row: f"0 days 00:00:01.{2 * row:03}", 1),
+        ("stamp.sec,stamp.nanosec", lambda row: f"1700000000,{2_000_000 * row}", 1.7e9),
         ("when", lambda row: f"2023-11-14T23:13:20.{2 * row:03}+01:00", 1.7e9),
         ("when", lambda row: f"01/02/2024 1:00:00.{2 * row:03} PM", 13 * 3600),
         (
@@ -168,15 +173,17 @@ def test_a_cut_last_row_is_reported(opened):
 
 
 def test_names(opened):
-    recording = opened("EMG (left),EMG (A),x,x,,\x1b[2Jy\n1,2,3,4,5,6\n", rate=1)
+    recording = opened("EMG (left),EMG (A),x,x,,\x1b[2Jy\n" + "1,2,3,4,5,6\n" * 2, rate=1)
     assert list(columns(recording)) == ["EMG (left)", "EMG (A)", "x", "x #2", "ch5", "[2Jy"]
     assert list(columns(opened("time,1,2\n0,5,6\n0.01,7,8\n0.02,1,1\n"))) == ["1", "2"]
-    assert list(columns(opened("Left,,Right,\nx,y,x,z\n1,2,3,4\n", rate=1))) == [
+    assert list(columns(opened("Left,,Right,\nx,y,x,z\n1,2,3,4\n5,6,7,8\n", rate=1))) == [
         "Left: x",
         "y",
         "Right: x",
         "z",
     ]
+    assert list(columns(opened("Time,Hand,\n,X,Y\n0,1,2\n0.1,3,4\n"))) == ["X", "Y"]
+    assert list(columns(opened("# Plain text\n# fs := 9\n# Labels:= EMG\n1\n2\n", 9))) == ["EMG"]
 
 
 @pytest.mark.parametrize(
@@ -193,6 +200,13 @@ def test_names(opened):
         ("emg\n1,5\n2,25\n", "decimal points"),
         ("a\tb\n1,234\t2\n5,678\t3\n", "decimal comma or a thousands separator"),
         ("time,a\n0 ms,1\n5 ms,2\n", "'time' holds neither"),
+        (timed("time", lambda row: 45000 + row / 8.64e7), "no unit"),
+        (timed("time", lambda row: f"12:00:0{row // 20}"), "too coarse"),
+        (timed("time,side", lambda row: f"{row // 2 / 500},{'LR'[row % 2]}"), "take turns"),
+        (("1," * 99 + "1\n") * 2, "2 row.* of 100 numbers"),
+        ("inertia: 0.1\ndamping: 2\nstiffness: 30\n", "no table of samples"),
+        ("About this\nIt has 4 channels\n", "no table of samples"),
+        ("version https://git-lfs.github.com/spec/v1\nsize 12\n", "git lfs pull"),
         (b"PK\x03\x04" + bytes(100), "save it as CSV"),
         (bytes(range(256)), "format is not known"),
     ],
@@ -233,6 +247,25 @@ def test_people_stay_out_of_the_result(opened, header):
     assert "1815" not in repr(recording)
 
 
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Patient,Ada,Lovelace\n",
+        "Name,Born,Sex\nAda Lovelace,10.12.1915,F\n",
+        "First name,Last name,Sex\nAda,Lovelace,F\n",
+        "10.12.1915,170,60\n",
+        "Trial,Name,Lovelace\nx,x,x\n",
+    ],
+)
+def test_facts_about_a_person_are_not_taken_for_titles(opened, header):
+    try:
+        shown = repr(opened(header + "0.5,1,2\n-1.5,3,4\n2.5,5,6\n", rate=1))
+    except InputError as error:
+        shown = str(error).partition("trial.dat")[2]
+    assert "Lovelace" not in shown
+    assert "1915" not in shown
+
+
 def test_a_column_of_birth_dates_is_not_read(opened):
     recording = opened("name,birth_date,emg\nAda,18151210,1\nAda,18151210,2\n", rate=1)
     assert columns(recording) == {"emg": [1, 2]}
@@ -264,7 +297,10 @@ def test_limits(opened, tmp_path, monkeypatch):
     with pytest.raises(InputError, match="values exceed"):
         read(huge, 1)
     huge.unlink()
-    monkeypatch.setattr(limits, "MAX_VALUES", 100)
+    monkeypatch.setattr(limits, "_memory_bytes", lambda: 500)
+    with pytest.raises(InputError, match="more than this computer's memory"):
+        opened(CLEAN)
+    monkeypatch.setattr(limits, "MAX_VALUES", 50)
     with pytest.raises(InputError, match="values exceed"):
         opened(CLEAN)
     monkeypatch.setattr(limits, "MAX_BYTES", 100)

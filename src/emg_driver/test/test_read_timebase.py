@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emg_driver.readers.timebase import counted_grid, fit_grid
+from emg_driver.readers.stamps import fit_grid
+from emg_driver.readers.timebase import counted_grid
 from impedance_core.errors import InputError
 
 
@@ -57,6 +58,15 @@ def test_packets_stamped_on_arrival(seed, rate, packet, lost_packets):
     np.testing.assert_array_equal(values[~np.isnan(values)], np.arange(count * packet))
     assert np.isnan(values).sum() == pytest.approx(lost_packets * packet, rel=0.02)
     assert grid.rate_hz == pytest.approx(rate, rel=1e-3)
+
+
+@pytest.mark.parametrize("rate", [200, 1000, 1925.926])
+@pytest.mark.parametrize("jitter", [0, 0.02])
+def test_stamps_in_whole_seconds_keep_every_sample(rate, jitter):
+    time = 0.37 + np.arange(int(30 * rate)) / rate
+    grid, values = placed(np.floor(time + jitter * np.sin(time)))
+    np.testing.assert_array_equal(values, np.arange(len(time)))
+    assert grid.rate_hz == pytest.approx(rate, rel=5e-3 if jitter else 1e-4)
 
 
 def test_a_stall_that_catches_up_loses_nothing():

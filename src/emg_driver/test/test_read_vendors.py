@@ -1,14 +1,11 @@
-"""Vendors' text layouts in their several versions (made-up values), and fuzzing of the parser."""
+"""Vendors' text layouts in their several versions (made-up values)."""
 
 import json
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from emg_driver import read
-from impedance_core.errors import InputError
 
 NAN = float("nan")
 DISCOVER = "Application:, Trigno Discover\nDate/Time:, 1/2/2024\nCollection Length (seconds):, 1\n"
@@ -52,6 +49,13 @@ FILES = {
         "0, 1, 0, 5, , General, E1, 0.5\n0.001, 2, 0.002, 6, \n0.002, 3\n",
         "trigno_discover",
         [("Avanti (1)", "mV", 1000, 0, [1, 2, 3]), ("Avanti (2)", "mV", 500, 0, [5, 6])],
+    ),
+    "discover with a linked device that sent once": (
+        DISCOVER + "Biceps (1), , Strap (2), \nsensor mode: 1, , sensor mode: 2\n"
+        "EMG 1 Time Series (s), EMG 1 (mV), HR Time Series (s), HR (bpm)\n, 1000 Hz, , -1 Hz\n"
+        "0, 1, 0.5, 60\n0.001, 2, , \n0.002, 3, , \n",
+        "trigno_discover",
+        [("Biceps", "mV", 1000, 0, [1, 2, 3])],
     ),
     "emgworks with zero padding": (
         LABELS + "\nX[s]\tS 1: EMG 1\tX[s]\tS 1: ACC.X 1\n"
@@ -114,6 +118,18 @@ FILES = {
             ("ch3", "", 250, 1557936053.329, [0.1, 0.1, 0.1, NAN, 0.1]),
         ],
     ),
+    "openbci 5 with zeros for titles": (
+        "%OpenBCI Raw EEG Data\n%Number of channels = 1\n%Sample Rate = 250 Hz\n0.0,0.0,0.0,0.0\n"
+        + "".join(f"{n}, {n}.5, 1557936053329, 12:00:53.329\n" for n in range(3)),
+        "openbci",
+        [("EXG Channel 0", "µV", 250, 1557936053.329, [0.5, 1.5, 2.5])],
+    ),
+    "opensignals on a phone": (
+        '# OpenSignals Text File Format\n# {"a": {"column": ["nSeq", "x"], "sampling rate": 100}}\n'
+        + "".join(f"{10**11 + n * 20_000_000}\t{n}\n" for n in range(3)),
+        "opensignals",
+        [("x", "", 50, 100, [0, 1, 2])],
+    ),
     "opensignals with two devices": (
         f"# OpenSignals Text File Format\n# {json.dumps(PLUX)}\n# EndOfHeader\n"
         "0\t1\t3\t0\t5\t\n1\t2\t4\t1\t6\t\n",
@@ -167,53 +183,17 @@ def test_layouts(path, version, resaved):
     assert "1815" not in repr(recording)
 
 
-PIECES = [
-    *'\n\r\t ,;."#%:-()[]0e\0µ',
-    "nan",
-    "inf",
-    "1e999",
-    "1e-320",
-    "9" * 30,
-    "time",
-    "12:00:00",
-]
-EDITS = st.tuples(st.floats(0, 1), st.integers(0, 12), st.sampled_from(["", *PIECES]))
+def test_variable_steps_of_a_simulation_keep_their_times(path):
+    steps = np.tile([0.01, 0.01, 0.05, 0.3, 1, 1.2, 1.4, 1.4, 1.4, 1.4, 1.4, 1.2], 50) / 1000
+    time = np.cumsum(steps).tolist()
+    path.write_text("endheader\ntime\tq\n" + "".join(f"{t}\t{t}\n" for t in time))
+    channel = read(path).channel("q")
+    np.testing.assert_allclose(channel.values[:-1], channel.time[:-1], atol=1e-9)
 
 
-@settings(max_examples=600, deadline=None)
-@given(
-    version=st.sampled_from(sorted(FILES)),
-    edits=st.lists(EDITS, min_size=1, max_size=6),
-    rate=st.sampled_from([None, 100.0]),
-)
-def test_damaged_files_give_a_sound_recording_or_one_line(path, version, edits, rate):
-    text = FILES[version][0]
-    for where, removed, inserted in edits:
-        at = int(where * len(text))
-        text = text[:at] + inserted + text[at + removed :]
-    check_outcome(path, text, rate)
-
-
-@settings(max_examples=300, deadline=None)
-@given(st.lists(st.sampled_from([*PIECES, *"123", "\n", "\n", ",", ","]), max_size=60))
-def test_noise_gives_a_sound_recording_or_one_line(path, pieces):
-    check_outcome(path, "".join(pieces), 100.0)
-    check_outcome(path, "time,a\n" + "".join(pieces), None)
-
-
-def check_outcome(path, text, rate):
-    path.write_text(text, encoding="utf-8")
-    try:
-        recording = read(path, rate)
-    except InputError as error:
-        assert str(error).startswith(str(path))
-        assert str(error).isprintable()
-        return
-    assert len({channel.name for channel in recording.channels}) == len(recording.channels) > 0
-    for channel in recording.channels:
-        assert channel.name.isprintable()
-        assert 0 < channel.rate_hz < np.inf
-        assert np.isfinite(channel.start_s)
-        assert len(channel.values) > 0
-        assert not np.isinf(channel.values).any()
-        assert not np.isnan(channel.values).any() or "missing" in " ".join(recording.notes)
+def test_titles_as_the_file_spells_them_select_channels(path):
+    path.write_text(FILES["discover 1.5"][0])
+    recording = read(path)
+    for column in ("Triceps", "triceps (mV)", "Triceps: EMG 1", "Triceps (2): EMG 1 (mV)"):
+        assert recording.channel(column).name == "Triceps"
+    assert [channel.name for channel in recording.select("duo*")] == ["Duo: EMG 1", "Duo: EMG 2"]

@@ -1,10 +1,11 @@
 """Signals read from a file: named channels, each with its own unit, rate and start."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from itertools import product
+from operator import eq
 
 import numpy as np
 
@@ -113,9 +114,10 @@ class Recording:
 
     def _match(self, column: str, globs: bool) -> list[Channel]:
         column = unicodedata.normalize("NFC", column)
-        tests = (str.__eq__, fnmatchcase) if globs else (str.__eq__,)
+        tests: list[Callable[[str, str], bool]] = [eq, fnmatchcase] if globs else [eq]
         # Exact spellings go first, as the glob "Fz [N]" would match the channel "Fz N".
-        for test, count, fold in product(tests, (1, None), (str, str.casefold)):
+        folds: list[Callable[[str], str]] = [str, str.casefold]
+        for test, count, fold in product(tests, (1, None), folds):
             found = [
                 channel
                 for channel in self.channels
@@ -125,7 +127,7 @@ class Recording:
                 return found
         raise InputError(
             f"{self.source}: no column {column!r}; it has {_listed(self.channels)} "
-            "(`myoimp inspect` lists them)"
+            "(`myoimp inspect` lists them, and says what was left out)"
         )
 
 

@@ -20,6 +20,7 @@ _EDF_DATE = re.compile(rb"(?:[\d ]{2}[.:/-][\d ]{2}[.:/-][\dy ]{2}){2}")
 _UNSUPPORTED = (
     ((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"), "it is a spreadsheet or an archive; save it as CSV"),
     ((b"\x1f\x8b", b"\x28\xb5\x2f\xfd", b"\xfd7zXZ"), "it is compressed; unpack it first"),
+    ((b"version https://git-lfs",), "it is only a pointer to the data; run `git lfs pull`"),
     ((b"#ROSBAG V",), "it is a ROS 1 bag; convert it with rosbags-convert"),
     ((b"\x89HDF",), "it is HDF5, but not MATLAB's; export it as CSV, EDF or a MAT-file"),
 )

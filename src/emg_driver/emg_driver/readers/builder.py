@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emg_driver.readers import limits, timebase
+from emg_driver.readers.stamps import fit_grid, infer_scale
 from emg_driver.readers.timebase import Grid
 from emg_driver.readers.titles import clean
 from impedance_core.arrays import Array
@@ -34,6 +35,7 @@ class Builder:
         self.rate = rate
         self.format = ""
         self.no_rate = "it has no time column and states no sampling rate"
+        self.exact_stamps = False  # a simulation's, which are never times of arrival
         self.channels: list[Channel] = []
         self.notes: list[str] = []
         self._values = 0
@@ -69,7 +71,7 @@ class Builder:
         try:
             grid = self.stamped_grid(stamps, 1.0, nominal)
         except InputError as error:
-            self.notes.append(f"left out {listed([signal.name for signal in signals])}: {error}")
+            self.left_out([signal.name for signal in signals], f"as {_cause(error)}")
         else:
             self.add(signals, grid)
 
@@ -87,12 +89,12 @@ class Builder:
     def stamped_grid(self, stamps: Array, scale: float | None, stated: float | None = None) -> Grid:
         """Return the grid of `stamps`, which are in units of `scale` s if that is known."""
         try:
-            scale = scale or timebase.infer_scale(stamps, stated or self.rate)
-            grid = timebase.fit_grid(stamps / round(1 / scale, 9), stated)
+            scale = scale or infer_scale(stamps, stated or self.rate)
+            grid = fit_grid(stamps / round(1 / scale, 9), stated, self.exact_stamps)
         except InputError as error:
             if self.rate is None:
                 raise
-            self.notes.append(f"time stamps are ignored: {str(error).partition(';')[0]}")
+            self.notes.append(f"time stamps are ignored: {_cause(error)}")
             return self.given_grid()
         if stated and abs(grid.rate_hz / stated - 1) > 0.01:
             self.notes.append(
@@ -142,6 +144,10 @@ def unique(names: Sequence[str]) -> list[str]:
         taken.add(candidate)
         result.append(candidate)
     return result
+
+
+def _cause(error: InputError) -> str:
+    return str(error).partition(";")[0]
 
 
 def _missing_notes(channels: Sequence[Channel]) -> list[str]:

@@ -1,16 +1,13 @@
 """C3D, by ezc3d: the analog channels, then each marker or model output as X, Y and Z."""
 
 import importlib.util
-import pickle
 import struct
-import subprocess
-import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from emg_driver.readers import limits
+from emg_driver.readers import isolated, limits
 from emg_driver.readers.builder import Builder, Signal
 from emg_driver.readers.timebase import Grid
 from impedance_core.arrays import Array
@@ -24,28 +21,22 @@ def read(path: Path, out: Builder) -> None:
     """Read a C3D file. Time zero is the capture's first frame, also in a cropped trial."""
     out.format = "c3d"
     announced = _check_header(path)
-    content = _load(path)
+    if importlib.util.find_spec("ezc3d") is None:
+        raise ImportError(name="ezc3d")
+    content = isolated.run(isolated.load_c3d, path)
     header = content["header"]
     frame_rate = _rounded(header["frame_rate"])
     start = header["first_frame"] / frame_rate if frame_rate > 0 else 0.0
     if signals := _analogs(content["analogs"], content["ANALOG"]):
         rate = content["analog_rate"]
         stated = _rounded(content["ANALOG"]["RATE"][0])
-        out.add(signals, Grid(stated if np.isclose(stated, rate) else rate, start))
+        # A file without markers may have no frame rate to derive the analog rate from.
+        out.add(signals, Grid(stated if np.isclose(stated, rate) or not rate else rate, start))
     if signals := _points(content["points"], content["POINT"]):
         out.add(signals, Grid(frame_rate, start))
     frames = header["last_frame"] - header["first_frame"] + 1
     if frames < announced:
         out.notes.append(f"the header announces {announced} frames, but the file holds {frames}")
-
-
-def _load(path: Path) -> dict[str, Any]:
-    if importlib.util.find_spec("ezc3d") is None:
-        raise ImportError(name="ezc3d")
-    command = [sys.executable, str(Path(__file__).with_name("c3d_child.py")), str(path)]
-    patience = 60 + path.stat().st_size / 1e5  # s
-    done = subprocess.run(command, capture_output=True, timeout=patience, check=True)
-    return pickle.loads(done.stdout)
 
 
 def _analogs(values: Array, group: dict[str, Any]) -> list[Signal]:

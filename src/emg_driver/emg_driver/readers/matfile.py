@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from emg_driver.readers import limits
+from emg_driver.readers import isolated, limits
 
 # An array of numbers, a list of texts, or None for a MATLAB object.
 Variable = np.ndarray | list[str] | None
@@ -22,16 +22,12 @@ def load_v5(path: Path) -> dict[str, Variable]:
     """Load a file of version 5, 6 or 7."""
     from scipy import io
 
-    with warnings.catch_warnings(), path.open("rb") as file:
-        warnings.simplefilter("ignore")  # SciPy calls every object "None", and says so
-        with suppress(TypeError):  # it can't list files with objects
-            limits.check_size(0, sum(np.prod(s, dtype=float) for _, s, _ in io.whosmat(file)))
-        file.seek(0)
-        loaded = io.loadmat(file)
+    with warnings.catch_warnings(), path.open("rb") as file, suppress(TypeError):
+        warnings.simplefilter("ignore")  # SciPy warns of objects, or fails to list them
+        limits.check_size(0, sum(np.prod(shape, dtype=float) for _, shape, _ in io.whosmat(file)))
     return {
         path_name: variable
-        for name, value in loaded.items()
-        if not name.startswith("__")
+        for name, value in isolated.run(isolated.load_mat, path).items()
         for path_name, variable in _walk_v5(name, value, 0)
     }
 

@@ -1,20 +1,13 @@
-"""From a file's time stamps to an even grid, keeping the samples as they are where possible."""
+"""The even time grid on which each signal lies, with its gaps."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 
-_WINDOW = 64  # samples; longer than the packets in which devices deliver them
-_SLOWEST_STEP_S = 0.1  # a larger step in a column with no unit may well be in ms
-_EPOCH_S = (8e8, 4e9)  # Unix time from 1995 to 2096
-_SCALES = (1.0, 1e-3, 1e-6, 1e-9)
-_SPLIT_OR_RATE = "split the file there, or give --rate HZ to ignore the time stamps"
-_DEVICE_WANDER_S = 0.02  # stamps may stray this far from a device that states its rate
+SPLIT_OR_RATE = "split the file there, or give --rate HZ to ignore the time stamps"
 
 
 class UnknownRateError(InputError):
@@ -60,40 +53,6 @@ def unknown_rate(cause: str) -> InputError:
     return UnknownRateError(f"{cause}; give the sampling rate with --rate HZ")
 
 
-def infer_scale(stamps: Array, rate: float | None) -> float:
-    """Return the seconds per unit of stamps that come without a unit."""
-    rows = np.flatnonzero(np.isfinite(stamps))
-    known = stamps[rows]
-    if len(known) < 2 or known[-1] <= known[0]:
-        return 1.0  # `fit_grid` says what is wrong
-    step = _typical_step(known)
-    for scale in _SCALES:
-        if rate and 0.5 < step * scale * rate < 2:
-            return scale
-    for scale in _SCALES:
-        if _EPOCH_S[0] < known[0] * scale < _EPOCH_S[1] and 1e-5 < step * scale < 1:
-            return scale
-    if step <= _SLOWEST_STEP_S * 1.001:
-        return 1.0
-    raise InputError(
-        f"its time column has no unit, and steps of {step:.6g} could be s, ms or a count; "
-        "title it like 'time (ms)', or give --rate HZ"
-    )
-
-
-def fit_grid(stamps: Array, stated: float | None = None) -> Grid:
-    """Fit a grid to `stamps` (s, shape (rows,)), keeping a `stated` rate that agrees with them."""
-    stamps = _complete(stamps)
-    if stated and _agrees(stamps, stated):
-        return Grid(stated, float(stamps[0]))
-    _check_order(stamps)
-    for numbering in (_evenly_spaced, _with_dropped_rows, partial(_in_packets, stated=stated)):
-        slots = numbering(stamps)
-        if slots is not None:
-            return _numbered(stamps, slots, stated)
-    return _resampled(stamps)
-
-
 def counted_grid(
     counter: Array, rate: float, start_s: float = 0.0, wraps: bool = False, step: float = 0.0
 ) -> Grid:
@@ -111,8 +70,8 @@ def counted_grid(
     if counts.max() == 1:
         return Grid(rate, start_s)
     slots = np.concatenate([[0.0], np.cumsum(counts)])
-    _check_gaps(slots / rate, 1 / rate, "split the file there")
-    return Grid(rate, start_s, slots, note=_gap_note(slots, "sample counter"))
+    check_gaps(slots / rate, 1 / rate, "split the file there")
+    return Grid(rate, start_s, slots, note=gap_note(slots, "sample counter"))
 
 
 def rises(values: Array) -> bool:
@@ -121,43 +80,7 @@ def rises(values: Array) -> bool:
     return len(known) > 1 and known[-1] > known[0] and bool(np.all(known[1:] >= known[:-1]))
 
 
-def _complete(stamps: Array) -> Array:
-    """Fill in missing stamps from their neighbours."""
-    rows = np.flatnonzero(np.isfinite(stamps))
-    if len(rows) == len(stamps) > 0:
-        return stamps
-    if len(rows) < 2:
-        raise unknown_rate("its time column has fewer than two values")
-    step = (stamps[rows[-1]] - stamps[rows[0]]) / (rows[-1] - rows[0])
-    ramp = np.arange(len(stamps)) * step
-    filled = ramp + np.interp(np.arange(len(stamps)), rows, stamps[rows] - ramp[rows])
-    filled[rows] = stamps[rows]
-    return np.where(np.abs(filled) < 1e-9 * abs(step), 0.0, filled)
-
-
-def _agrees(stamps: Array, rate: float) -> bool:
-    """Tell whether the stamps are those of `rate`, up to their rounding."""
-    steps = np.diff(stamps)
-    tolerance = 0.5 / rate
-    if np.any(steps == 0) and np.any(steps > 0):
-        tolerance = 1.01 * steps[steps > 0].min()
-    return bool(np.abs(stamps - stamps[0] - np.arange(len(stamps)) / rate).max() <= tolerance)
-
-
-def _check_order(stamps: Array) -> None:
-    steps = np.diff(stamps)
-    if not np.any(steps > 0):
-        raise unknown_rate("its time column never advances")
-    backwards = steps < -0.5 * np.median(np.abs(steps))
-    if backwards.any() or stamps[-1] <= stamps[0]:
-        row = int(backwards.argmax())
-        raise InputError(
-            f"time goes back from {stamps[row]:.15g} to {stamps[row + 1]:.15g} s at sample "
-            f"{row + 2}; {_SPLIT_OR_RATE}"
-        )
-
-
-def _check_gaps(stamps: Array, period: float, remedy: str = _SPLIT_OR_RATE) -> None:
+def check_gaps(stamps: Array, period: float, remedy: str = SPLIT_OR_RATE) -> None:
     """Refuse a grid that would be nearly all gap: a stray stamp, or a clock that was set."""
     if not (stamps[-1] - stamps[0]) / period <= 20 * len(stamps) + 100_000:
         steps = np.diff(stamps)
@@ -166,131 +89,7 @@ def _check_gaps(stamps: Array, period: float, remedy: str = _SPLIT_OR_RATE) -> N
         )
 
 
-def _typical_step(stamps: Array, span: int = 4 * _WINDOW) -> float:
-    """Return the sampling period, whatever the packets and the occasional gap."""
-    steps = np.diff(stamps)
-    # Measure between the first samples of packets, so that their size doesn't bias it.
-    rows = np.flatnonzero(steps > 0.1 * np.quantile(np.abs(steps), 0.9)) + 1
-    rows = rows if len(rows) > 1 else np.array([0, len(stamps) - 1])
-    lag = int(np.clip(span * len(rows) / len(stamps), 1, max(len(rows) // 4, 1)))
-    late, early = rows[lag:], rows[:-lag]
-    step = float(np.median((stamps[late] - stamps[early]) / (late - early)))
-    return step if step > 0 else float(stamps[-1] - stamps[0]) / (len(stamps) - 1)
-
-
-def _line(stamps: Array, slots: Array) -> tuple[float, Array]:
-    """Return the least-squares period and the residuals, in s."""
-    elapsed, centred = stamps - stamps[0], slots - slots.mean()
-    period = float(centred @ elapsed / (centred @ centred))
-    return period, elapsed - elapsed.mean() - period * centred
-
-
-def _evenly_spaced(stamps: Array) -> Array | None:
-    """Number the rows if their stamps are even, but for jitter or rounding."""
-    slots = np.arange(len(stamps), dtype=float)
-    period, residual = _line(stamps, slots)
-    steps = np.diff(stamps)
-    if np.abs(residual).max() >= 0.55 * period:
-        return None
-    usual = np.median(steps)
-    if usual <= 0 or steps.max() < 1.9 * usual or steps.min() < 0.9 * usual:
-        return slots
-    # 800 Hz in whole ms steps by 1, 1, 1, 2: that is rounding, not loss.
-    decade = np.log10(usual)
-    rounded = abs(decade - round(decade)) < 1e-3 and np.count_nonzero(steps > 1.5 * usual) > 2
-    return slots if rounded else None
-
-
-def _with_dropped_rows(stamps: Array) -> Array | None:
-    """Number the rows if their stamps lie on a grid with holes."""
-    steps = np.diff(stamps)
-    usual = np.quantile(steps, 0.5, method="lower")
-    if usual <= 0:
-        return None
-    period = steps[np.abs(steps / usual - 1) < 0.5].mean()
-    counts = np.round(steps / period)
-    if counts.min() < 1:
-        return None
-    _check_gaps(stamps, period)
-    slots = np.concatenate([[0.0], np.cumsum(counts)])
-    period, residual = _line(stamps, slots)
-    return slots if np.abs(residual).max() < 0.5 * period else None
-
-
-def _in_packets(stamps: Array, stated: float | None) -> Array | None:
-    """Number the rows if a steady device was stamped on arrival, in bursts."""
-    period = _typical_step(stamps)
-    _check_gaps(stamps, period)
-    window = int(np.clip(len(stamps) // 4, 2, max(_WINDOW, 0.5 / period))) // 2 * 2
-    period = _typical_step(stamps, 2 * window)
-    delay = stamps - stamps[0] - np.arange(len(stamps)) * period
-    # Samples were lost where all that follow are later than all before: a stall catches up.
-    earliest = minimum_filter1d(delay, window, mode="nearest", origin=-window // 2)[1:]
-    latest = maximum_filter1d(delay, window, mode="nearest", origin=window // 2 - 1)[:-1]
-    steps = np.diff(stamps)
-    lost = (earliest - latest > 0.5 * period) & (steps > 1.5 * period)
-    edge = np.minimum(np.arange(len(steps)), np.arange(len(steps))[::-1]) < window
-    lost &= ~edge | (steps > 3 * np.quantile(steps, 0.99, method="lower"))
-    counts = np.ones(len(steps))
-    for row in np.flatnonzero(lost):
-        before, after = delay[max(row + 1 - window, 0) : row + 1], delay[row + 1 : row + 1 + window]
-        counts[row] += np.round((np.median(after) - np.median(before)) / period)
-    slots = np.concatenate([[0.0], np.cumsum(counts)])
-
-    period, residual = _line(stamps, slots)
-    blocks = residual[: len(residual) // window * window].reshape(-1, window)
-    wander = np.abs(np.median(blocks, axis=1)).max()
-    bursts = np.mean(steps < 0.25 * period) > 0.1
-    allowed = max(period, float(np.median(np.ptp(blocks, axis=1)))) if bursts else 0.5 * period
-    if stated:
-        allowed = max(allowed, _DEVICE_WANDER_S)
-    return slots if period > 0 and wander <= allowed else None
-
-
-def _numbered(stamps: Array, slots: Array, stated: float | None) -> Grid:
-    period, residual = _line(stamps, slots)
-    worst = float(np.abs(residual).max())
-    rate = _simplest(1 / period, max(min(worst, 0.5 * period) / (slots[-1] * period), 1e-11))
-    if stated and abs(stated / rate - 1) < 1e-3 and abs(stated / rate - 1) * slots[-1] < 2:
-        rate = stated
-    start = float(stamps[0] if abs(residual[0]) <= 0.5 * period else stamps[0] - residual[0])
-    notes = [_gap_note(slots, "time stamps")] if slots[-1] >= len(slots) else []
-    holes = slots if notes else None
-    if worst > 0.1 * period:
-        notes.append(
-            f"time stamps stray up to {worst * 1e3:.3g} ms from an even {rate:.6g} Hz; "
-            "samples are taken as evenly spaced"
-        )
-    return Grid(rate, start, holes, note="; ".join(notes))
-
-
-def _resampled(stamps: Array) -> Grid:
-    """Interpolate really uneven samples at their mean rate."""
-    distinct, rows = np.unique(np.maximum.accumulate(stamps), return_index=True)
-    steps = np.diff(distinct)
-    gap = steps > 5 * np.quantile(steps, 0.9, method="lower")
-    rate = _simplest(float(np.diff(rows)[~gap].sum() / steps[~gap].sum()), 1e-4)
-    _check_gaps(stamps, 1 / rate)
-    elapsed = distinct - distinct[0]
-    time = np.arange(int(elapsed[-1] * rate + 0.5) + 1) / rate
-    places = np.interp(time, elapsed, rows)
-    before = np.clip(np.searchsorted(elapsed, time, side="right") - 1, 0, len(steps) - 1)
-    distance = np.minimum(time - elapsed[before], elapsed[before + 1] - time)
-    places[gap[before] & (distance > 0.5 / rate)] = np.nan
-    note = (
-        f"time steps are uneven ({steps.min() * 1e3:.3g} to {steps.max() * 1e3:.3g} ms); "
-        f"{len(stamps)} samples are interpolated at their mean rate, {rate:.6g} Hz"
-    )
-    return Grid(rate, float(stamps[0]), rows=places, note=note)
-
-
-def _simplest(rate: float, tolerance: float) -> float:
-    """Return the number with the fewest digits within a relative `tolerance` of `rate`."""
-    candidates = (float(f"{rate:.{digits}g}") for digits in range(2, 17))
-    return next((near for near in candidates if abs(near / rate - 1) <= tolerance), rate)
-
-
-def _gap_note(slots: Array, witness: str) -> str:
+def gap_note(slots: Array, witness: str) -> str:
     gaps = np.flatnonzero(np.diff(slots) > 1)
     return (
         f"{int(slots[-1]) + 1 - len(slots)} sample(s) in {len(gaps)} gap(s) are absent by the "

@@ -96,9 +96,10 @@ def _findings(channels: Sequence[dict[str, Any]]) -> list[str]:
     names: dict[str, list[str]] = {}
     for channel in channels:
         for finding in channel["quality"] or ():
+            start, end = (finding[key] - channel["start_s"] for key in ("start", "end"))
             what = (
-                f"{finding['fault']} for {finding['seconds']:.1f} s between "
-                f"{finding['start']:.1f} and {finding['end']:.1f} s ({finding['detail']})"
+                f"{finding['fault']} for {finding['seconds']:.1f} s between {start:.1f} and "
+                f"{end:.1f} s after the start ({finding['detail']})"
             )
             names.setdefault(what, []).append(channel["name"])
     return [f"{', '.join(group)}: {what}" for what, group in names.items()]

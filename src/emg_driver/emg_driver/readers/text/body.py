@@ -19,6 +19,7 @@ from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 
 _MAYBE_GROUPED = re.compile(r"\.\d{3}(?!\d)")
+_MAYBE_PERSONAL = re.compile(rf"[^\W\d_]{{2}}|{cells.DATE.pattern}")  # a name or a birth date
 _FOOTER_LINES = 200
 
 
@@ -176,13 +177,12 @@ class Body:
             if value is not None or self._kinds[column] is Kind.TEXT:
                 continue
             if self._kinds[column] is not Kind.EMPTY and column not in self._tolerant:
-                # Words are not quoted, as they could be someone's name.
-                shown = "" if re.search(r"[^\W\d_]{2}", row[column]) else f" {row[column]!r:.30}"
+                shown = "" if _MAYBE_PERSONAL.search(row[column]) else f" {row[column]!r:.30}"
                 what = "time" if self._kinds[column] is Kind.CLOCK else "number"
                 mark = " with a decimal comma" if self._layout.decimal == "," else ""
                 raise InputError(
                     f"line {line}, column {column + 1}: the text{shown} is not a {what}{mark}; "
-                    "correct it, or leave the cell empty if the sample is missing"
+                    "correct it, empty it if the sample is missing, or remove a row of totals"
                 )
             self._kinds[column] = Kind.TEXT
 

@@ -18,11 +18,12 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[.' ’]\d{3})+(?:,\d+)?"),
 }
 _CLOCK = re.compile(
-    r"(?:(?P<iso>\d{4}[-/.]\d\d?[-/.]\d\d?)[T _]+|\d\d?[-/. ]\w{1,3}[-/. ]\d{2,4},? +)?"
+    r"(?:(?P<iso>\d{4}[-/.]\d\d?[-/.]\d\d?)[T _]+|\d\d?[-/. ]\w{1,3}[-/. ]\d{2,4},? +|0 days )?"
     r"(?:(?P<h>\d\d?):)?(?P<m>\d\d?):(?P<s>\d\d)(?:[.,:](?P<fraction>\d{1,12}))?"
     r" ?(?P<half>[AP]M)? ?(?:Z|UTC|(?P<zone>[+-]\d\d):?(?P<zone_m>\d\d)?)?",
     re.ASCII | re.IGNORECASE,
 )
+DATE = re.compile(r"\d\d?[-/.]\d\d?[-/.](?:19|20)\d\d|(?:19|20)\d\d[-/.]\d\d?[-/.]\d\d?")
 _WORDS = {"true": 1.0, "false": 0.0}
 _LONGEST = 64  # characters in a number or a time
 

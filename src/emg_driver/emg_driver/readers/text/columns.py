@@ -1,5 +1,6 @@
 """Titled columns to channels: which are time, and which time belongs to which signal."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -61,6 +62,7 @@ def is_time(column: Column) -> bool:
 
 def add_table(out: Builder, columns: Sequence[Column], stated: float | None = None) -> None:
     """Add a table with any number of time columns. `stated` is the header's rate in Hz."""
+    columns = _with_stamps_joined(columns)
     times = [column for column in columns if is_time(column)]
     signals = [column for column in columns if column not in times]
     if not signals:  # a file that holds only time is the clock of others
@@ -95,6 +97,17 @@ def add_timed(out: Builder, time: Column, signals: Sequence[Column], stated: flo
         stamps = _past_midnight(stamps)
     scale = 1.0 if time.clock else titles.time_scale(time.name, time.unit)
     out.add(signals, out.stamped_grid(stamps, scale, stated))
+
+
+def _with_stamps_joined(columns: Sequence[Column]) -> list[Column]:
+    """Make one time column of the "sec" and "nanosec" into which ROS splits a stamp."""
+    joined: list[Column] = []
+    for column in columns:
+        whole = re.sub(r"n(?:ano)?(secs?)$", r"\1", column.name.lower())
+        if joined and column.name.lower() != whole == joined[-1].name.lower():
+            column = Column("time", "s", joined.pop().values + column.values / 1e9)
+        joined.append(column)
+    return joined
 
 
 def _preference(time: Column) -> tuple[bool, bool, bool]:

@@ -20,12 +20,26 @@ _RATE = re.compile(
     re.IGNORECASE,
 )
 _GROUPED_RATE = re.compile(r"[1-9]\d?[.,]\d00")
+_FEW_ROWS = 32  # prose, too, has a few lines with numbers
+_LIST_OF_TITLES = re.compile(r"^(?:labels|columns) ?:=? *", re.IGNORECASE)
 _NO_UNIT = ("", "-", "–", "1", "none", "n/a", "na")
 
 
 def read(lines: Lines, layout: Layout, out: Builder) -> None:
     """Read a plain table."""
-    add_table(out, read_columns(lines, layout, column_titles(layout), out), stated_rate(layout))
+    named = column_titles(layout)
+    _refuse_long_form(layout)
+    columns = read_columns(lines, layout, named, out)
+    rows = len(columns[0].values) if columns else 0
+    titled = any(name for name, _ in named)
+    if not titled and len(columns) > max(_FEW_ROWS, 10 * rows):
+        raise InputError(
+            f"it has {rows} row(s) of {len(columns)} numbers; save one row per sample and one "
+            "column per channel"
+        )
+    if rows < 2 or (rows < _FEW_ROWS and not titled and Kind.TEXT in layout.kinds):
+        raise InputError("it has no table of samples; give a recording with one row per sample")
+    add_table(out, columns, stated_rate(layout))
 
 
 def stated_rate(layout: Layout) -> float | None:
@@ -49,18 +63,24 @@ def column_titles(layout: Layout) -> list[tuple[str, str]]:
     if not rows or not _fits(rows[-1], layout):
         _refuse_mismatch(rows, layout)
         return [("", "")] * layout.width
-    row = rows.pop()
-    width = max(len(row), layout.width)
-    named = [titles.split_unit(title) for title in padded(row, width)]
+    width = max(len(rows[-1]), layout.width)
+    row = padded(rows.pop(), width)
+    above = rows[-1] if rows and len(rows[-1]) > 1 and not _is_setting(rows[-1]) else []
+    if _holds_personal_facts(row, above, layout):
+        return [("", "")] * layout.width
+    above = padded([] if any(map(titles.is_personal, above)) else above, width)
+    # Time may be titled only in the upper of two rows.
+    row = [
+        upper if not title and titles.is_time(*titles.split_unit(upper)) else title
+        for title, upper in zip(row, above, strict=True)
+    ]
+    named = [titles.split_unit(title) for title in row]
     named = [(n, own or unit) for (n, own), unit in zip(named, padded(units, width), strict=True)]
-    if rows and len(rows[-1]) > 1 and not _is_setting(rows[-1]):
-        groups = carried_right(padded(rows[-1], width))
-        names = told_apart([name for name, _ in named], groups)
-        named = [
-            (old if titles.is_time(old, unit) else new, unit)
-            for (old, unit), new in zip(named, names, strict=True)
-        ]
-    return named
+    names = told_apart([name for name, _ in named], carried_right(above))
+    return [
+        (old if titles.is_time(old, unit) else new, unit)
+        for (old, unit), new in zip(named, names, strict=True)
+    ]
 
 
 def padded(row: Sequence[str], width: int) -> list[str]:
@@ -87,12 +107,13 @@ def told_apart(names: Sequence[str], groups: Sequence[str]) -> list[str]:
 
 def _title_rows(layout: Layout) -> list[list[str]]:
     """Return the header's rows that could hold titles or units."""
-    rows = []
+    rows: list[list[str]] = []
+    only_comments = True
     for line in layout.header:
         if not line.strip().strip("-=_*|+`, ;\t") or re.match(r"sep=.?$|```", line, re.IGNORECASE):
             continue
         comment = line.startswith(COMMENTS)
-        text = line.lstrip("#%/ ") if comment else line
+        text = _LIST_OF_TITLES.sub("", line.lstrip("#%/ ")) if comment else line
         row = trimmed(cells.split(text, layout.separator))
         if layout.separator is None:
             row = _with_units_joined(row, text, layout.width)
@@ -101,6 +122,9 @@ def _title_rows(layout: Layout) -> list[list[str]]:
             row = trimmed(cells.split(text, ","))
         if row and (not comment or (len(row) == layout.width and not _is_setting(row))):
             rows.append(row)
+        elif comment and layout.width == 1 and rows and only_comments:
+            rows.pop()  # any remark fits one column, so only the last is its title
+        only_comments &= comment
     return rows
 
 
@@ -122,6 +146,17 @@ def _is_setting(row: Sequence[str]) -> bool:
     return (titles.is_personal(key) and (len(row) <= 2 or key != row[0])) or (
         len(row) == 1 and key != row[0]
     )
+
+
+def _holds_personal_facts(row: Sequence[str], above: Sequence[str], layout: Layout) -> bool:
+    """Tell "Patient,Ada,Lovelace", and the row below "Name,Born,Sex", from titles."""
+    if any(map(cells.DATE.search, row)) and any(map(titles.is_personal, [*row, *above])):
+        return True
+    if sum(map(titles.is_personal, above)) > 1:
+        return not any(titles.is_time(*titles.split_unit(title)) for title in row)
+    # A column of that title would hold words or a whole number.
+    first = [cells.number(data[0], layout.decimal) or 0.0 for data in layout.sample]
+    return titles.is_personal(row[0]) and any(value % 1 > 0 or value < 0 for value in first)
 
 
 def _fits(row: Sequence[str], layout: Layout) -> bool:
@@ -148,9 +183,23 @@ def _refuse_mismatch(rows: Sequence[Sequence[str]], layout: Layout) -> None:
         return
     count = len(rows[-1])
     split_decimals = layout.separator == "," and layout.width == 2 * count
+    split_decimals &= all(cell.isdigit() for row in layout.sample for cell in row[1::2] if cell)
     if count > 1 or split_decimals:
         hint = "use decimal points, or semicolons between cells" if split_decimals else ""
         raise InputError(
             f"above line {layout.line + len(layout.header)} are {count} title(s) for "
             f"{layout.width} columns of data; {hint or 'give each column one title'}"
         )
+
+
+def _refuse_long_form(layout: Layout) -> None:
+    """Refuse rows that take turns among channels: "0,biceps,1", "0,triceps,2", "1,biceps,3"."""
+    columns = list(zip(*layout.sample, strict=False))
+    for index, names in enumerate(columns[: layout.width]):
+        count = len(set(names))
+        cycle = 1 < count <= len(names) // 3 and names[count:] == names[:-count]
+        if cycle and layout.kinds[index] is Kind.TEXT:
+            raise InputError(
+                f"column {index + 1} cycles through {count} names, so the rows seem to take turns "
+                "among channels; save one row per sample and one column per channel"
+            )

@@ -149,12 +149,13 @@ def _add(out: Builder, columns: Sequence[Column], stated: Sequence[_Stated]) -> 
         if facts.count and facts.count > rows:
             out.notes.append("the file holds fewer samples than its header announces")
         column.values = column.values[:rows].copy() if rows < len(column.values) else column.values
-        rate = None if facts.rate == -1 else facts.rate
-        if time is not None:
+        if time is not None and facts.rate == -1:  # a linked device, which may send very little
+            out.add_stream([column], time.values[:rows], None)
+        elif time is not None:
             own_time = Column(time.name, time.unit or "s", time.values[:rows])
-            add_timed(out, own_time, [column], rate)
+            add_timed(out, own_time, [column], facts.rate)
         else:
-            out.add([column], Grid(rate, facts.start) if rate else out.given_grid())
+            out.add([column], Grid(facts.rate, facts.start) if facts.rate else out.given_grid())
 
 
 def _belongs(time: Column, signal: Column, rate: float | None) -> bool:

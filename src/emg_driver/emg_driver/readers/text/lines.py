@@ -15,6 +15,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_OPENS = re.compile(r'(?:^|[,;\t|]) *"[^"]*$')
+_CLOSES = re.compile(r'(?:[^"]|"")*"(?:$|[,;\t|])')
+_STARTS_ROW = re.compile(r"[-+\d][-+\d.:eT ]*[,;\t|]")
+_MOST_BREAKS = 10
 LEGACY = "cp1252"
 
 
@@ -57,7 +61,7 @@ class Lines:
                 self._ready += [last] if last else []
                 break
             *whole, self._partial = (self._partial + text).split("\n")
-            self._ready += whole
+            self._ready += _with_cells_joined(whole) if '"' in text else whole
             if len(self._partial) > _BATCH:
                 raise InputError(
                     f"line {self.number + len(self._ready)} has over {_BATCH} characters; "
@@ -69,3 +73,18 @@ class Lines:
         """Take the first `count` lines of the batch."""
         self._ready = self._ready[count:]
         self.number += count
+
+
+def _with_cells_joined(lines: list[str]) -> list[str]:
+    """Undo line breaks inside quoted cells, leaving blank lines so that the numbering holds."""
+    for first in [index for index, line in enumerate(lines) if line.count('"') % 2]:
+        if not _OPENS.search(lines[first][-1000:]):
+            continue
+        for last in range(first + 1, min(first + 1 + _MOST_BREAKS, len(lines))):
+            if _STARTS_ROW.match(lines[last]):
+                break  # a stray quote must not swallow samples
+            if _CLOSES.match(lines[last][:1000]):
+                joined = " ".join(lines[first : last + 1])
+                lines[first : last + 1] = [""] * (last - first) + [joined]
+                break
+    return lines

@@ -16,9 +16,9 @@ from emg_driver.readers.text.lines import Lines
 from impedance_core.errors import InputError
 
 _OPENSIM_UNITS = (
-    (r".*(?:_moment|(?:torque|moment)_?\d?_?m?[xyz])", "N·m"),
-    (r".*(?:_force|force_?\d?_v[xyz])", "N"),
-    (r".*(?:_t[xyz](?:/value)?|force_?\d?_p[xyz])", "m"),
+    (r".*(?:_moment|(?:torque|moment)_?[\dlr]?_?m?[xyz])", "N·m"),
+    (r".*(?:_force|force_?[\dlr]?_v[xyz])", "N"),
+    (r".*(?:_t[xyz](?:/value)?|force_?[\dlr]?_p[xyz])", "m"),
 )
 _OPENSIM_ANGLE = re.compile(
     r".*/value|\w*_angle(?:_[lr])?|(?:pelvis|hip|lumbar|arm|shoulder|elbow|wrist)_"
@@ -70,6 +70,7 @@ def read_opensim(lines: Lines, layout: Layout, out: Builder) -> None:
     columns = read_columns(lines, layout, named, out)
     count = re.search(r"(?:nrows ?=|datarows) ?(\d{1,12})", header)
     _check_count(out, columns, int(count[1]) if count else None)
+    out.exact_stamps = True
     add_table(out, columns)
 
 
@@ -88,6 +89,8 @@ def read_biometrics(lines: Lines, layout: Layout, out: Builder) -> None:
 def read_openbci(lines: Lines, layout: Layout, out: Builder) -> None:
     """Read an OpenBCI GUI recording. Its stamps are arrival times, so the counter places rows."""
     named = column_titles(layout)
+    if set(layout.sample[0]) == {"0.0"}:  # converted files have zeros in place of titles
+        layout = replace(layout, header=[*layout.header, ""])
     if not any(name for name, _ in named):  # before GUI version 5
         count = re.search(r"number of channels = (\d{1,2})", " ".join(layout.header), re.I)
         exg = [(f"EXG Channel {n}", "") for n in range(int(count[1]) if count else 0)]
@@ -138,7 +141,9 @@ def read_opensignals(lines: Lines, layout: Layout, out: Builder) -> None:
     counters = [column for column in columns if names[column.index].lower() == "nseq"]
     signals = [column for column in columns if column not in counters]
     rate = out.stated_grid(float(rates.pop()) if rates else None).rate_hz
-    if counters:
+    if counters and counters[0].values[0] > 2**32:  # a phone's sensors count nanoseconds
+        out.add(signals, out.stamped_grid(counters[0].values, 1e-9, rate))
+    elif counters:
         out.add(signals, timebase.counted_grid(counters[0].values, rate, wraps=True))
     else:
         out.add(signals, timebase.Grid(rate))

@@ -1,0 +1,53 @@
+"""Runs the libraries that a damaged file can crash or hang, ezc3d and SciPy's, in a child process.
+
+The child is this file run as a script, so that it imports nothing but its library.
+"""
+
+import pickle
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+
+def run(loader: Callable[[str], dict[str, Any]], path: Path) -> dict[str, Any]:
+    """Return what one of this module's loaders gives for `path`."""
+    command = [sys.executable, __file__, loader.__name__, str(path)]
+    patience = 60 + path.stat().st_size / 1e5  # s
+    with tempfile.TemporaryFile() as result:
+        subprocess.run(command, stdout=result, stderr=subprocess.PIPE, timeout=patience, check=True)
+        result.seek(0)
+        return pickle.load(result)
+
+
+def load_c3d(path: str) -> dict[str, Any]:
+    """Return the header, the POINT and ANALOG parameters, and the samples."""
+    import ezc3d
+    import numpy as np
+
+    file = ezc3d.c3d(path)
+    parameters = file["parameters"]
+    content = {
+        "header": dict(file["header"]["points"]),
+        "analog_rate": file["header"]["analogs"]["frame_rate"],
+        "analogs": np.ascontiguousarray(file["data"]["analogs"][0]),
+        "points": np.ascontiguousarray(file["data"]["points"][:3]),
+    }
+    for group in ("POINT", "ANALOG"):
+        items = parameters[group].items()
+        content[group] = {key: list(item["value"]) for key, item in items if "value" in item}
+    return content
+
+
+def load_mat(path: str) -> dict[str, Any]:
+    """Return the variables of a MAT-file of version 5, 6 or 7."""
+    from scipy.io import loadmat
+
+    variables = loadmat(path, appendmat=False)
+    return {name: value for name, value in variables.items() if not name.startswith("__")}
+
+
+if __name__ == "__main__":
+    pickle.dump(globals()[sys.argv[1]](sys.argv[2]), sys.stdout.buffer, pickle.HIGHEST_PROTOCOL)
