@@ -1,16 +1,19 @@
-"""Speed and memory of `emg_driver.read` on 64 channels at 2 kHz, against `numpy.loadtxt`.
+"""How the time and memory of `emg_driver.read` grow with a file of 64 channels at 2 kHz.
 
-Usage: python benchmarks/read_files.py [SECONDS ...]
+Usage: python benchmarks/read_files.py [--seconds SHORT LONG] [--forms NAME ...]
 
-Each read runs in a fresh process. Time is CPU time; memory is the growth of the peak resident
-size over the size of the samples as float64.
+Each read runs in a fresh process that has already read a tiny file of the same form. Time is CPU
+time, also as a ratio to `numpy.loadtxt` on the plain CSV of the same samples. Memory is the growth
+of the peak resident size, or that of a child process if larger, over the samples' size as float64.
+Growth is the ratio of long to short, divided by that of their durations: 1 is linear.
 """
 
+import argparse
 import resource
-import sys
+import shutil
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -19,55 +22,126 @@ import numpy as np
 from emg_driver import read
 
 CHANNELS, RATE = 64, 2000
+NAMES = [f"emg{n}" for n in range(CHANNELS)]
+SECOND = np.random.default_rng(0).normal(0, 0.05, (RATE, CHANNELS))
+
+
+def write_text(path, seconds, change=str):
+    rows = [",".join(f"{value:.5f}" for value in row) for row in SECOND]
+    with path.open("w") as file:
+        file.write(change(",".join(["time", *NAMES]) + "\n"))
+        for second in range(seconds):
+            file.write(
+                change("".join(f"{second + n / RATE:.4f},{r}\n" for n, r in enumerate(rows)))
+            )
+
+
+def write_edf(path, seconds):
+    import edfio
+
+    columns = zip(NAMES, SECOND.T, strict=True)
+    edfio.Edf([edfio.EdfSignal(np.tile(x, seconds), RATE, label=n) for n, x in columns]).write(path)
+
+
+def write_mat(path, seconds):
+    from scipy.io import savemat
+
+    savemat(path, {"emg": np.tile(SECOND, (seconds, 1)), "fs": RATE}, appendmat=False)
+
+
+def write_c3d(path, seconds):
+    import ezc3d
+
+    file = ezc3d.c3d()
+    point, analog = file["parameters"]["POINT"], file["parameters"]["ANALOG"]
+    point["RATE"]["value"], analog["RATE"]["value"] = [10], [RATE]
+    point["LABELS"]["value"], analog["LABELS"]["value"] = ["marker"], NAMES
+    file["data"]["points"] = np.ones((4, 1, 10 * seconds))
+    file["data"]["analogs"] = np.tile(SECOND.T, seconds)[None]
+    file.write(f"{path}.c3d")
+    path.with_suffix(".c3d").rename(path)
+
+
+def write_bag(path, seconds):
+    from impedance_core.bags import BagWriter, typestore
+    from impedance_core.messages import NS_PER_S, Block, StreamInfo
+
+    store, writer = typestore(), BagWriter(path)
+    types = store.types
+
+    def put(topic, message):
+        writer.write(topic, bytes(store.serialize_cdr(message, message.__msgtype__)))
+
+    writer.add_topic("/emg/raw", Block.ROS_TYPE, latched=False)
+    writer.add_topic("/emg/raw/info", StreamInfo.ROS_TYPE, latched=True)
+    StreamInfo(0, NAMES, (), RATE).fill(info := types[StreamInfo.ROS_TYPE](""))
+    put("/emg/raw/info", info)
+    data = SECOND[:20].astype("<f4").view(np.uint8).ravel()
+    for stamp in range(0, seconds * NS_PER_S, 20 * NS_PER_S // RATE):
+        time = types["builtin_interfaces/msg/Time"](*divmod(stamp, NS_PER_S))
+        header = types["std_msgs/msg/Header"](time, "")
+        put("/emg/raw", types[Block.ROS_TYPE](header, 20, CHANNELS, "32FC1", 0, 4 * CHANNELS, data))
+    writer.close()
+
+
 FORMS = {
-    "plain": lambda text: text,
-    "decimal commas": lambda text: text.replace(",", ";").replace(".", ","),
-    "empty cells": lambda text: text.replace(",0.00000", ",").replace(",-0.00000", ","),
-    "NA cells": lambda text: text.replace(",0.00000", ",NA").replace(",-0.00000", ",NA"),
+    "csv": write_text,
+    "decimal-commas": partial(write_text, change=lambda t: t.replace(",", ";").replace(".", ",")),
+    "empty-cells": partial(write_text, change=lambda text: text.replace(",0.00000", ",")),
+    "edf": write_edf,
+    "mat": write_mat,
+    "c3d": write_c3d,
+    "bag": write_bag,
 }
 
 
-def write(path: Path, seconds: int, form: str) -> None:
-    """Write a table with a time column; every second holds the same noise."""
-    noise = np.random.default_rng(0).normal(0, 0.05, (RATE, CHANNELS))
-    rows = [",".join(f"{value:.5f}" for value in row) for row in noise]
-    with path.open("w") as file:
-        file.write(FORMS[form](",".join(["time", *(f"emg{n}" for n in range(CHANNELS))]) + "\n"))
-        for second in range(seconds):
-            text = "".join(f"{second + n / RATE:.4f},{row}\n" for n, row in enumerate(rows))
-            file.write(FORMS[form](text))
+def write(form, path, seconds):
+    shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+    FORMS[form](path, seconds)
 
 
-def measure(path: Path, peer: bool) -> tuple[float, float]:
-    """Return the CPU seconds and the bytes that one read takes."""
-    before, start = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.process_time()
-    if peer:
-        np.loadtxt(path, delimiter=",", skiprows=1)
-    else:
-        read(path)
-    grown = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
-    return time.process_time() - start, 1024.0 * grown
+def measure(load, tiny, path):
+    """Return the CPU seconds and the bytes that `path` takes beyond `tiny`."""
+
+    def usage():
+        both = [resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
+        return np.array([[part.ru_utime + part.ru_stime, 1024 * part.ru_maxrss] for part in both])
+
+    load(tiny)
+    before = usage()
+    load(path)
+    used = usage() - before
+    return used[:, 0].sum() - before[1, 0], used[:, 1].max()
 
 
-def measure_apart(path: Path, peer: bool = False) -> tuple[float, float]:
+def apart(function, *args):
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(measure, path, peer).result()
+        return pool.submit(function, *args).result()
 
 
-def main() -> None:
-    print(f"{'seconds':>7} {'form':<15} {'MB':>6} {'CPU s':>6} {'/loadtxt':>9} {'memory/data':>12}")
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=int, nargs=2, default=[60, 240])
+    parser.add_argument("--forms", nargs="+", choices=FORMS, default=list(FORMS))
+    args = parser.parse_args()
+    short, long = args.seconds
+    print(f"{'form':<15}   CPU s  /loadtxt  memory/data  time growth  memory growth")
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "emg.csv")
-        for seconds in [int(argument) for argument in sys.argv[1:]] or [30, 120]:
-            for form in FORMS:
-                write(path, seconds, form)
-                if form == "plain":
-                    peer, _ = measure_apart(path, peer=True)
-                cpu, memory = measure_apart(path)
-                print(
-                    f"{seconds:>7} {form:<15} {path.stat().st_size / 1e6:>6.0f} {cpu:>6.2f} "
-                    f"{cpu / peer:>9.2f} {memory / (8 * CHANNELS * RATE * seconds):>12.2f}"
-                )
+        tiny, path = Path(folder, "tiny"), Path(folder, "recording")
+        for form in dict.fromkeys(["csv", *args.forms]):
+            apart(write, form, tiny, 1)
+            costs = []
+            for seconds in (short, long):
+                apart(write, form, path, seconds)
+                costs.append(np.array(apart(measure, read, tiny, path)) / seconds)
+            if form == "csv":
+                peer, _ = apart(measure, partial(np.loadtxt, delimiter=",", skiprows=1), tiny, path)
+            (cpu, memory), growth = costs[1], costs[1] / costs[0]
+            print(
+                f"{form:<15} {cpu * long:7.2f} {cpu * long / peer:9.2f} "
+                f"{memory / SECOND.nbytes:12.2f} {growth[0]:12.2f} {growth[1]:14.2f}",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import pytest
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from emg_driver import read
+from emg_driver import read, read_trials
 from impedance_core.bags import BagWriter
 from impedance_core.errors import InputError
 from impedance_core.messages import Block, StreamInfo
@@ -29,8 +29,8 @@ def header(seconds):
     return make("std_msgs/Header", stamp, "")
 
 
-def blocks(topic="/emg/raw", lost=(), clock=1.0):
-    info = {"stamp": 0, "names": ["BB", "TB"], "units": ["mV", "mV"], "rate_hz": RATE}
+def blocks(topic="/emg/raw", lost=(), clock=1.0, names=("BB", "TB")):
+    info = {"stamp": 0, "names": names, "units": ["mV", "mV"], "rate_hz": RATE}
     yield f"{topic}/info", 2, make("std_msgs/String", json.dumps(info))
     for index, block in enumerate(np.split(EMG, 20)):
         time = 2 + clock * 27 * index / RATE
@@ -112,7 +112,9 @@ def test_a_drifting_device_keeps_its_samples_and_follows_the_stamps(tmp_path):
 
 
 def test_two_arms_are_told_apart(tmp_path):
-    recording = read(write(tmp_path / "bag", [*blocks("/left/emg"), *blocks("/right/emg")]))
+    messages = [*blocks("/left/emg"), *blocks("/right/emg"), *blocks("/load", names=["x", "y"])]
+    recording = read(write(tmp_path / "bag", messages))
+    assert recording.channel("/load.x").name == "x"
     assert [c.name for c in recording.select("*BB")] == ["/left/emg.BB", "/right/emg.BB"]
 
 
@@ -136,7 +138,7 @@ def test_a_session_of_our_recorder(tmp_path, namespace, start):
     writer.add_topic(raw, Block.ROS_TYPE, latched=False)
     writer.add_topic(info, StreamInfo.ROS_TYPE, latched=True)
     text = make("std_msgs/String", "")
-    StreamInfo(start, ["BB", "TB"], ["mV", "mV"], RATE).fill(text)
+    StreamInfo(start, ["BB", "TB"], ["mV", "mV"], RATE, simulated=start == 0).fill(text)
     writer.write(info, bytes(STORE.serialize_cdr(text, StreamInfo.ROS_TYPE)))
     for rows in np.split(np.arange(len(EMG)), [1, 20, 27, 300]):
         image = make("sensor_msgs/Image", header(0), 0, 0, "", 0, 0, NONE)
@@ -147,4 +149,7 @@ def test_a_session_of_our_recorder(tmp_path, namespace, start):
     recording = read(tmp_path)
     table = recording.table("BB,TB")
     assert (table.rate_hz, table.start_s, recording.notes) == (RATE, start / 1e9, ())
+    marks = tmp_path / "marks.csv"
+    marks.write_text(f"time,cue\n{start / 1e9},0\n{start / 1e9 + 0.1},1\n")
+    assert recording.simulated == read_trials([tmp_path, marks])[0].simulated == (start == 0)
     np.testing.assert_array_equal(table.values, EMG)

@@ -105,6 +105,7 @@ def test_time_columns(opened, title, stamp, start):
     assert columns(recording) == {"a": VALUES[:, 0].tolist(), "b": VALUES[:, 1].tolist()}
     assert recording.channels[0].rate_hz == 500
     assert recording.channels[0].start_s == pytest.approx(start, abs=1e-6)
+    assert ("from midnight" in " ".join(recording.notes)) == ("/" in str(stamp(0)))
 
 
 def test_time_without_a_unit_is_not_guessed(opened):
@@ -205,7 +206,8 @@ def test_names(opened):
         (timed("time,side", lambda row: f"{row // 2 / 500},{'LR'[row % 2]}"), "take turns"),
         (("1," * 99 + "1\n") * 2, "2 row.* of 100 numbers"),
         ("inertia: 0.1\ndamping: 2\nstiffness: 30\n", "no table of samples"),
-        ("About this\nIt has 4 channels\n", "no table of samples"),
+        ("About this\nIt has 4 channels\n", "no rows of numbers"),
+        ("%OpenBCI Raw EEG Data\nSample Index, EXG Channel 0\n", "no rows of numbers"),
         ("version https://git-lfs.github.com/spec/v1\nsize 12\n", "git lfs pull"),
         (b"PK\x03\x04" + bytes(100), "save it as CSV"),
         (bytes(range(256)), "format is not known"),

@@ -196,4 +196,4 @@ def test_titles_as_the_file_spells_them_select_channels(path):
     recording = read(path)
     for column in ("Triceps", "triceps (mV)", "Triceps: EMG 1", "Triceps (2): EMG 1 (mV)"):
         assert recording.channel(column).name == "Triceps"
-    assert [channel.name for channel in recording.select("duo*")] == ["Duo: EMG 1", "Duo: EMG 2"]
+    assert [c.name for c in recording.select("EMG*")] == ["Duo: EMG 1", "Duo: EMG 2", "Triceps"]

@@ -67,6 +67,7 @@ class Recording:
     format: str
     channels: tuple[Channel, ...]
     notes: tuple[str, ...] = ()
+    simulated: bool = False
 
     def select(self, columns: str | Sequence[str]) -> list[Channel]:
         """Return the channels that `columns` name, in that order, each once.

@@ -49,8 +49,12 @@ def read(path: Path, out: Builder) -> None:
         for topic, blocks in content.blocks.items()
         if f"{topic}/info" in content.infos
     }
+    infos = {topic: content.infos[f"{topic}/info"] for topic in described}
+    uses = Counter(name for (info, *_) in infos.values() for name in set(info.names))
     for topic, blocks in described.items():
-        blocks.add_to(out, topic, content.infos[f"{topic}/info"], alone=len(described) == 1)
+        alone = all(uses[name] == 1 for name in infos[topic][0].names)
+        blocks.add_to(out, topic, infos[topic], alone)
+        out.simulated |= any(info.simulated for info in infos[topic])
     used = {*described, *(f"{topic}/info" for topic in described), *content.series.add_to(out)}
     for why, unknown in (
         ("not a numeric signal", False),

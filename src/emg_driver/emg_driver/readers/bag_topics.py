@@ -44,7 +44,10 @@ class Blocks:
             limits.check_size(width, len(self._samples) / 4)
 
     def add_to(self, out: Builder, topic: str, infos: Sequence[StreamInfo], alone: bool) -> None:
-        """Add the samples exactly as recorded, with NaN where the stamps jump."""
+        """Add the samples exactly as recorded, with NaN where the stamps jump.
+
+        `alone` says that no other topic has these names, so they need no prefix.
+        """
         info = infos[0]
         if self._changed or any((i.names, i.rate_hz) != (info.names, info.rate_hz) for i in infos):
             raise InputError(f"{topic} changes its channels or rate part-way; split the bag there")

@@ -35,6 +35,7 @@ class Builder:
         self.rate = rate
         self.format = ""
         self.no_rate = "it has no time column and states no sampling rate"
+        self.simulated = False
         self.exact_stamps = False  # a simulation's, which are never times of arrival
         self.channels: list[Channel] = []
         self.notes: list[str] = []
@@ -123,7 +124,9 @@ class Builder:
                 f"--rate {self.rate:g} is not used: the file has its own rate, {rates.max():g} Hz"
             )
         notes = dict.fromkeys(map(clean, self.notes + _missing_notes(channels)))
-        return Recording(source, self.format, tuple(channels), tuple(notes))
+        return Recording(
+            source, self.format, tuple(channels), tuple(notes), simulated=self.simulated
+        )
 
 
 def listed(names: Sequence[str], most: int = 4) -> str:

@@ -157,7 +157,8 @@ def _merged(parts: Sequence[Recording]) -> Recording:
                 notes.append(f"a name that several files use becomes {channel.name!r}")
             channels.append(channel)
     formats = "+".join(dict.fromkeys(part.format for part in parts))
-    return Recording(source, formats, tuple(channels), tuple(notes))
+    simulated = any(part.simulated for part in parts)
+    return Recording(source, formats, tuple(channels), tuple(notes), simulated=simulated)
 
 
 def _span(recording: Recording) -> tuple[float, float]:

@@ -53,7 +53,8 @@ def _describe(file: str, rate: float | None) -> dict[str, Any]:
         }
         for channel in recording.channels
     ]
-    return {"format": recording.format, "channels": channels, "notes": list(recording.notes)}
+    notes = ["the EMG is simulated"] * recording.simulated + list(recording.notes)
+    return {"format": recording.format, "channels": channels, "notes": notes}
 
 
 def _as_text(content: dict[str, Any]) -> str:

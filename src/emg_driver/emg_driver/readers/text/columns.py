@@ -15,6 +15,7 @@ from emg_driver.readers.text.lines import Lines
 from impedance_core.arrays import Array
 
 _DAY_S = 86400.0
+_YEAR_LAST = re.compile(r"\d\d?[-/. ]\w{1,3}[-/. ]")
 
 
 @dataclass(eq=False)
@@ -46,6 +47,9 @@ def read_columns(
         elif (name and index not in notes) or not np.isnan(values).all():
             clock = layout.kinds[index : index + 1] == [Kind.CLOCK]
             columns.append(Column(name or f"ch{index + 1}", unit, values, (), index, clock))
+    first = zip(layout.sample[0], layout.kinds, strict=False)
+    if any(kind is Kind.CLOCK and _YEAR_LAST.match(cell) for cell, kind in first):
+        out.notes.append("the dates don't start with the year, so time counts from midnight")
     unreadable = [name for name in text if titles.is_time(name, "")]
     if unreadable and not any(map(is_time, columns)):
         out.no_rate = f"its column {unreadable[0]!r} holds neither plain numbers nor times of day"

@@ -119,7 +119,7 @@ def _name_by_sensor(columns: Sequence[Column], sensors: Sequence[str]) -> None:
             column.unit = column.unit or "mV"
         if sensor and column.name != "time":
             name = short[sensor] if uses[short[sensor]] == 1 else sensor
-            column.aliases = (f"{name}: {column.name}", f"{sensor}: {column.name}")
+            column.aliases = (f"{name}: {column.name}", f"{sensor}: {column.name}", column.name)
             column.name = name if column in emg and emg_count[sensor] == 1 else column.aliases[0]
 
 

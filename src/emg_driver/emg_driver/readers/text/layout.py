@@ -16,6 +16,7 @@ COMMENTS = ("#", "%", "//", "```")
 _SEPARATORS = (",", "\t", ";", "|")
 _PLAIN = str.maketrans("\u00a0\u202f\u3000（）［］：", "   ()[]:", "\ufeff\u200b")
 _SAMPLE_CHARACTERS = 20_000
+_NO_ROWS = "it has no rows of numbers; give a recording with one row per sample"
 _DATA = (Kind.NUMBER, Kind.CLOCK)
 _NOT_A_GROUP = re.compile(r"[+-]?(?:0?[.,]\d|\d{4,}[.,]|\d+[.,](?:\d{1,2}|\d{4,})$|.*e)", re.I)
 
@@ -63,6 +64,8 @@ def find_layout(lines: Lines) -> Layout:
     width = min(widths[-1], lengths[len(lengths) // 2])  # a stray long row doesn't widen the table
     limits.check_size(width)
     columns = _column_kinds([kinds[index] for index in block])[:width]
+    if len(block) == 1 and 2 * columns.count(Kind.TEXT) > width:  # titles such as "Channel 0"
+        raise InputError(_NO_ROWS)
     data = [rows[index] for index in block]
     decimal = _decimal_mark(data, columns, separator, lines.number + start)
     return Layout(separator, decimal, sample[:start], lines.number, columns, data)
@@ -124,7 +127,7 @@ def _column_kinds(rows: Sequence[Sequence[Kind]]) -> list[Kind]:
 def _first_data_row(rows: Sequence[list[str]], kinds: Sequence[list[Kind]]) -> int:
     numeric = [index for index, row in enumerate(kinds) if any(kind in _DATA for kind in row)]
     if not numeric:
-        raise InputError("it has no rows of numbers; give a recording with one row per sample")
+        raise InputError(_NO_ROWS)
     columns = _column_kinds([kinds[index] for index in numeric[len(numeric) // 2 :]])
     width = sum(kind in _DATA for kind in columns)
 
