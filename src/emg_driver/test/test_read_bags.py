@@ -97,6 +97,22 @@ def test_compressed_bags(tmp_path, mode):
     np.testing.assert_array_equal(read(bag).table("*").values, EMG)
 
 
+@pytest.mark.parametrize("kept", [0.7, 0.9999])
+def test_a_killed_recorder_loses_only_its_last_chunk(tmp_path, kept):
+    filler = [("/log", time, make("std_msgs/String", "x" * 200_000)) for _, time, _ in blocks()]
+    bag = write(tmp_path / "bag", [*blocks(), *filler])
+    (bag / "metadata.yaml").unlink()
+    file = next(bag.glob("*.mcap"))
+    left = file.read_bytes()[: int(kept * file.stat().st_size)]
+    file.write_bytes(left)
+    recording = read(tmp_path)
+    values = recording.table("BB,TB").values
+    assert len(values) > (kept - 0.3) * len(EMG)
+    np.testing.assert_array_equal(values, EMG[: len(values)])
+    assert "was not closed" in recording.notes[0]
+    assert file.read_bytes() == left
+
+
 def test_lost_blocks_are_nan(tmp_path):
     expected = EMG.copy()
     expected[81:108] = np.nan
@@ -125,7 +141,7 @@ def test_what_is_no_recording_gets_a_message(tmp_path):
     with pytest.raises(InputError, match=r"no numeric signal.*/chat \(30 messages\)"):
         read(bag)
     file = next(bag.glob("*.mcap"))
-    file.write_bytes(file.read_bytes()[:-50])
+    file.write_bytes(file.read_bytes()[:20])
     with pytest.raises(InputError, match="mcap recover"):
         read(bag)
 

@@ -1,6 +1,10 @@
 """ROS 2 bags in MCAP or SQLite: a bag's folder, one of its files, or a session folder."""
 
+import os
 import re
+import shutil
+import struct
+import tempfile
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
@@ -26,6 +30,9 @@ _NO_SIGNAL = re.compile(
     r"|statistics_msgs|lifecycle_msgs|trajectory_msgs)/.*|std_msgs/msg/(?:String|Empty|Header)"
     r"|sensor_msgs/msg/(?:CompressedImage|CameraInfo|PointCloud2?|LaserScan)"
 )
+_MCAP = b"\x89MCAP0\r\n"
+_RECORD = struct.Struct("<BQ")  # opcode and length
+_FOOTER, _DATA_END = 0x02, 0x0F
 _COMPRESSED = re.compile(rb"compression_mode: \W?(?:file|message)", re.IGNORECASE)
 
 
@@ -33,13 +40,12 @@ def read(path: Path, out: Builder) -> None:
     """Read EMG blocks under their channels' names, and other numbers as "/topic.field"."""
     out.format = "rosbag2"
     content = _Content()
-    for storage in _storages(path):
+    for storage in _storages(path, out.notes):
         try:
             storage.open()
         except ReaderError as error:
             raise InputError(
-                "the bag is damaged or was not closed; repair it with `mcap recover` or "
-                "`ros2 bag reindex`"
+                "the bag is empty or damaged; copy it again, or try `mcap recover`"
             ) from error
         with closing(storage):
             content.take(storage)
@@ -68,7 +74,7 @@ def read(path: Path, out: Builder) -> None:
         out.left_out(topics, why)
 
 
-def _storages(path: Path) -> Iterator[Any]:
+def _storages(path: Path, notes: list[str]) -> Iterator[Any]:
     """Yield a reader for each of the bag's files, in order.
 
     rosbags finds no messages in a folder whose metadata differs slightly from its files, so the
@@ -91,8 +97,31 @@ def _storages(path: Path) -> Iterator[Any]:
             return
     for file in sorted(files, key=lambda file: (len(file.name), file.name)):  # _9 before _10
         with file.open("rb") as stream:
-            sqlite = stream.read(6) == b"SQLite"
-        yield Sqlite3Reader(file) if sqlite else McapReader(file)
+            start = stream.read(len(_MCAP))
+            stream.seek(-len(start), os.SEEK_END)
+            unclosed = start == _MCAP != stream.read()
+        if unclosed:
+            notes.append(f"{file.name} was not closed or is cut short, so its end may be lost")
+            with tempfile.TemporaryDirectory() as folder:
+                yield McapReader(_closed_copy(file, Path(folder, file.name)))
+        else:
+            yield Sqlite3Reader(file) if start.startswith(b"SQLite") else McapReader(file)
+
+
+def _closed_copy(source: Path, copy: Path) -> Path:
+    """Copy the whole records that a killed recorder left, and end them with an empty footer."""
+    shutil.copyfile(source, copy)
+    size, end = copy.stat().st_size, len(_MCAP)
+    with copy.open("r+b") as stream:
+        while stream.seek(end) + _RECORD.size <= size:
+            opcode, length = _RECORD.unpack(stream.read(_RECORD.size))
+            if opcode in (0, _FOOTER, _DATA_END) or stream.tell() + length > size:
+                break
+            end = stream.tell() + length
+        stream.seek(end)
+        stream.write(_RECORD.pack(_FOOTER, 20) + bytes(20) + _MCAP)
+        stream.truncate()
+    return copy
 
 
 class _Content:

@@ -14,12 +14,13 @@ from typing import Any
 
 def run(loader: Callable[[str], dict[str, Any]], path: Path) -> dict[str, Any]:
     """Return what one of this module's loaders gives for `path`."""
-    command = [sys.executable, __file__, loader.__name__, str(path)]
     patience = 60 + path.stat().st_size / 1e5  # s
-    with tempfile.TemporaryFile() as result:
-        subprocess.run(command, stdout=result, stderr=subprocess.PIPE, timeout=patience, check=True)
-        result.seek(0)
-        return pickle.load(result)
+    with tempfile.TemporaryDirectory() as folder:
+        result = Path(folder, "result")
+        command = [sys.executable, __file__, loader.__name__, str(path), str(result)]
+        subprocess.run(command, capture_output=True, timeout=patience, check=True)
+        with result.open("rb") as stream:
+            return pickle.load(stream)
 
 
 def load_c3d(path: str) -> dict[str, Any]:
@@ -50,4 +51,6 @@ def load_mat(path: str) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    pickle.dump(globals()[sys.argv[1]](sys.argv[2]), sys.stdout.buffer, pickle.HIGHEST_PROTOCOL)
+    _, loader_name, source, target = sys.argv
+    with open(target, "wb") as output:
+        pickle.dump(globals()[loader_name](source), output, pickle.HIGHEST_PROTOCOL)
