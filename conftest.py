@@ -1,6 +1,9 @@
-"""Shared by all tests: confinement of DDS, and the folder of real recordings."""
+"""Shared by all tests: confinement of DDS, real recordings, and the command line."""
 
 import os
+import platform
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -28,3 +31,30 @@ def data_dir():
     if not folder or not Path(folder).is_dir():
         pytest.skip("real recordings are not in the repository: set MYOIMP_DATA to their folder")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def myoimp():
+    """Run the command as a user would, and check its exit status. A hung graph is killed."""
+
+    def run(*words, status=0, timeout=300, **options):
+        command = [sys.executable, "-m", "impedance_bringup", *map(str, words)]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
+        assert done.returncode == status, done.stdout + done.stderr
+        assert "Traceback" not in done.stderr, done.stderr
+        return done
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def needs_ros():
+    """Skip only where rclpy has no wheels; anywhere else a missing ROS is a failure."""
+    wheels = (sys.platform, platform.machine()) == ("linux", "x86_64") and sys.version_info < (
+        3,
+        14,
+    )
+    if not wheels:
+        pytest.importorskip(
+            "rclpy", reason="no ROS 2 installation, and no wheels for this platform"
+        )

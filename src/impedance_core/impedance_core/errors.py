@@ -1,10 +1,14 @@
-"""The one exception that users see, and the wording of validation failures."""
+"""The exceptions that users see, and the wording of validation failures."""
 
 from pydantic import ValidationError
 
 
 class InputError(ValueError):
     """Bad input. The message is one line naming the file, the place and the remedy."""
+
+
+class RunError(RuntimeError):
+    """A run failed for another reason than bad input. The message is one line."""
 
 
 def describe_invalid(error: ValidationError) -> str:

@@ -1,0 +1,32 @@
+"""The node parameters that choose the EMG filters."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from emg_processing.settings import PRESETS, Preprocessing
+from impedance_core.stage import Params
+
+
+class FilterParams(Params):
+    """Given to the processing node, and to a protocol, whose fitted model must name the same."""
+
+    preset: Literal["ferrante", "borzelli", "buongiorno", "dai", "envelope"] = Field(
+        default="ferrante", description="the paper whose filters to use, or envelope for none"
+    )
+    step: float = Field(
+        default=0.0, ge=0, le=1, description="time between frames, s; 0 for the preset's"
+    )
+    notch: float = Field(
+        default=-1.0, ge=-1, le=1000, description="mains notch, Hz; 0 for none, -1 for the preset's"
+    )
+
+    @property
+    def preprocessing(self) -> Preprocessing:
+        """The preset with these changes."""
+        settings = PRESETS[self.preset]
+        if self.step:
+            settings = settings.changed(step_s=self.step)
+        if self.notch >= 0:
+            settings = settings.changed(notch_hz=(self.notch,) if self.notch else ())
+        return settings

@@ -1,0 +1,166 @@
+"""Combining topics by stamp, so that results never depend on the order of arrival."""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from impedance_core.messages import Block, StreamInfo, to_stamp
+from impedance_core.stage import Io
+from impedance_core.topics import Topic, info_topic
+
+#: Stamps this close (ns) are the same instant, rounded differently.
+SAME_INSTANT = 1000
+#: How far (s of data) the main topic may run ahead of a side before that side is given up.
+PATIENCE_S = 0.5
+_BACKLOG = 5000
+
+
+@dataclass(frozen=True)
+class Side:
+    """A topic read beside a main one.
+
+    Attributes:
+        previous: take the value at the previous main stamp, which breaks a loop.
+        wait: whether to wait for the side to reach that stamp; may be a function. Without
+            waiting the newest value so far is used, which does not replay exactly.
+        max_age_s: an older value counts as missing.
+    """
+
+    topic: Topic[Any]
+    previous: bool = False
+    wait: bool | Callable[[], bool] = True
+    max_age_s: float = 0.5
+
+
+class Join:
+    """Call `callback(main, *sides)` for each main value, with each side's value at its stamp.
+
+    A side is None if it has no recent value. It is not waited for if nobody publishes it, or
+    while it is more than `PATIENCE_S` behind.
+    """
+
+    def __init__(
+        self,
+        io: Io,
+        main: Topic[Any],
+        sides: Sequence[Topic[Any] | Side],
+        callback: Callable[..., None],
+    ) -> None:
+        self._io = io
+        self._callback = callback
+        self._sides = [side if isinstance(side, Side) else Side(side) for side in sides]
+        self._pending: deque[Any] = deque()
+        self._queues: list[deque[Any]] = [deque(maxlen=_BACKLOG) for _ in sides]
+        self._given_up = [False] * len(sides)
+        self._previous: int | None = None
+        self._newest = 0
+        io.subscribe(main, self._on_main)
+        for index, side in enumerate(self._sides):
+            io.subscribe(side.topic, partial(self._on_side, index))
+
+    def _on_main(self, value: Any) -> None:
+        if value.stamp < self._newest:
+            # The clock went back, as when a bag loops: what still waits belongs to the past.
+            self._release(force=True)
+            self._previous = None
+        self._newest = value.stamp
+        self._pending.append(value)
+        self._release()
+
+    def _on_side(self, index: int, value: Any) -> None:
+        queue = self._queues[index]
+        if queue and value.stamp < queue[-1].stamp:
+            queue.clear()
+        queue.append(value)
+        if value.stamp > self._newest - to_stamp(PATIENCE_S):
+            self._given_up[index] = False
+        self._release()
+
+    def _release(self, force: bool = False) -> None:
+        indices = range(len(self._sides))
+        while self._pending:
+            stamp = self._pending[0].stamp
+            if not force and any(self._must_wait(index, stamp) for index in indices):
+                return
+            main = self._pending.popleft()
+            sides = [self._value(index, stamp) for index in indices]
+            self._previous = stamp
+            self._callback(main, *sides)
+
+    def _must_wait(self, index: int, stamp: int) -> bool:
+        side, queue = self._sides[index], self._queues[index]
+        wanted = self._previous if side.previous else stamp
+        if wanted is None or self._given_up[index]:
+            return False
+        if queue and queue[-1].stamp >= wanted - SAME_INSTANT:
+            return False
+        if not (side.wait() if callable(side.wait) else side.wait):
+            return False
+        if self._newest - stamp > to_stamp(PATIENCE_S) or len(self._pending) > _BACKLOG:
+            self._given_up[index] = True
+            self._io.health.count(f"timeouts of {side.topic.name}")
+            return False
+        return self._io.is_published(side.topic)
+
+    def _value(self, index: int, stamp: int) -> Any:
+        side, queue = self._sides[index], self._queues[index]
+        wanted = self._previous if side.previous else stamp
+        if wanted is None:
+            return None
+        wanted += SAME_INSTANT
+        while len(queue) > 1 and queue[1].stamp <= wanted:
+            queue.popleft()
+        if queue and 0 <= wanted - queue[0].stamp <= to_stamp(side.max_age_s) + 2 * SAME_INSTANT:
+            return queue[0]
+        return None
+
+
+class BlockStream:
+    """Subscribe to blocks and their info topic, holding blocks back until they are described.
+
+    `on_info` is called before the first block and whenever the columns or the rate change.
+    """
+
+    def __init__(
+        self,
+        io: Io,
+        topic: Topic[Block],
+        on_info: Callable[[StreamInfo], None],
+        on_block: Callable[[Block], None],
+    ) -> None:
+        self._io = io
+        self._on_info, self._on_block = on_info, on_block
+        self._info: StreamInfo | None = None
+        self._coming: deque[StreamInfo] = deque()
+        self._held: deque[Block] = deque()
+        io.subscribe(info_topic(topic), self._take_info)
+        io.subscribe(topic, self._take_block)
+
+    def _take_info(self, info: StreamInfo) -> None:
+        self._coming.append(info)
+        held, self._held = self._held, deque()
+        for block in held:
+            self._take_block(block)
+
+    def _take_block(self, block: Block) -> None:
+        while self._coming and (
+            self._coming[0].stamp <= block.stamp + SAME_INSTANT or not self._describes(block)
+        ):
+            self._adopt(self._coming.popleft())
+        if self._describes(block):
+            self._on_block(block)
+            return
+        self._held.append(block)
+        if len(self._held) > _BACKLOG:
+            self._held.popleft()
+            self._io.health.count("blocks without info")
+
+    def _describes(self, block: Block) -> bool:
+        return self._info is not None and len(self._info.names) == block.values.shape[1]
+
+    def _adopt(self, info: StreamInfo) -> None:
+        old, self._info = self._info, info
+        if old is None or (tuple(old.names), old.rate_hz) != (tuple(info.names), info.rate_hz):
+            self._on_info(info)

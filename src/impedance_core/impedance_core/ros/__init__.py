@@ -1,0 +1,1 @@
+"""Hosting stages as rclpy nodes. Only this sub-package imports ROS."""

@@ -1,0 +1,110 @@
+"""The base of EMG sources that can be paused: recordings and simulated participants."""
+
+import math
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from impedance_core import topics
+from impedance_core.join import SAME_INSTANT, Join, Side
+from impedance_core.messages import Block, StreamInfo, Task, to_stamp
+from impedance_core.models import read_model
+from impedance_core.stage import Io, PacedParams, Stage
+from impedance_core.topics import Topic
+
+
+class SourceParams(PacedParams):
+    """Parameters of every paced source."""
+
+    step: float = Field(default=0.01, gt=0, le=1, description="length of a block, s")
+    model: str = Field(default="", description="model file; its envelope step replaces `step`")
+
+
+class Source(Stage):
+    """Publish EMG block by block, from stamp 0, at the chosen speed.
+
+    Where a protocol runs, the source stays at most `lead_s` ahead of the last `task` message.
+    With no lead the loop is closed in lockstep: each block answers the task of the one before.
+    Blocks end where envelope frames do, so each block brings one frame.
+
+    Attributes:
+        task: the last task; None at first.
+        seen: the values of `sides` at that task's stamp.
+    """
+
+    PARAMS = SourceParams
+
+    def __init__(
+        self,
+        params: Any,
+        io: Io,
+        info: StreamInfo,
+        lead_s: float = 0.0,
+        sides: Sequence[Topic[Any] | Side] = (),
+    ) -> None:
+        super().__init__(params, io)
+        self.info = info
+        self.task: Task | None = None
+        self.seen: Sequence[Any] = [None] * len(sides)
+        step = params.step
+        if params.model:
+            step = (read_model(params.model).get("preprocessing") or {}).get("step_s", step)
+        self._per_block = max(step * info.rate_hz, 1.0)
+        self._lead = to_stamp(lead_s and lead_s + step) + SAME_INSTANT
+        self._blocks = self._samples = 0
+        self._started_at = 0.0
+        self._running = False
+        self._publish_info = io.publisher(topics.EMG_INFO)
+        self._publish = io.publisher(topics.EMG_RAW)
+        Join(io, topics.TASK, sides, self._on_task)
+        if math.isfinite(params.pace):
+            io.every(max(step / params.pace / 4, 0.001), self._pump)
+
+    def produce(self, first: int, count: int) -> np.ndarray | None:
+        """Return up to `count` samples (rows, channels) from index `first`; None at the end."""
+        raise NotImplementedError
+
+    def stamp_of(self, sample: int) -> int:
+        """Return the stamp of a sample."""
+        return to_stamp(sample / self.info.rate_hz)
+
+    def start(self) -> None:
+        self._publish_info(self.info)
+        self._started_at, self._running = time.monotonic(), True
+        self._pump()
+
+    def stop(self) -> None:
+        self._running = False
+
+    def _on_task(self, task: Task, *seen: Any) -> None:
+        self.task, self.seen = task, seen
+        self._pump()
+
+    def _pump(self) -> None:
+        # A bounded burst lets the other nodes of this process take their turn.
+        for _ in range(32):
+            end = int((self._blocks + 1) * self._per_block + 0.5)
+            if not (self._running and self._answered() and self._due(end)):
+                return
+            values = self.produce(self._samples, end - self._samples)
+            if values is None:
+                self._running = False
+                self.io.finish()
+                return
+            self._publish(Block(self.stamp_of(self._samples), values))
+            self._blocks += 1
+            self._samples += len(values)
+        self.io.soon(self._pump)
+
+    def _answered(self) -> bool:
+        if not self._samples or not self.io.is_published(topics.TASK):
+            return True
+        answered = self.task.stamp if self.task else -2 * SAME_INSTANT
+        return self.stamp_of(self._samples - 1) - answered <= self._lead
+
+    def _due(self, end: int) -> bool:
+        elapsed = time.monotonic() - self._started_at
+        return self.io.node is None or end / self.info.rate_hz / self.params.pace <= elapsed

@@ -1,0 +1,65 @@
+"""The topics that packages share. Names are relative, so a namespace separates two arms."""
+
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from impedance_core.messages import (
+    Block,
+    Diagnostics,
+    Document,
+    Joints,
+    StreamInfo,
+    Task,
+    Value,
+    Wrench,
+)
+
+ValueT = TypeVar("ValueT", bound=Value)
+
+
+@dataclass(frozen=True)
+class Topic(Generic[ValueT]):
+    """A topic's name, value class and meaning. A latched one keeps its last value."""
+
+    name: str
+    kind: type[ValueT]
+    description: str
+    latched: bool = False
+
+
+def info_topic(blocks: Topic[Block]) -> Topic[StreamInfo]:
+    """Return the latched topic that describes a topic of blocks."""
+    meaning = f"names, units and rate of the columns of `{blocks.name}`"
+    return Topic(f"{blocks.name}/info", StreamInfo, meaning, latched=True)
+
+
+EMG_RAW = Topic("emg/raw", Block, "raw EMG, a row per sample, stamped at the first")
+EMG_INFO = info_topic(EMG_RAW)
+ENVELOPE = Topic(
+    "emg/envelope",
+    Joints,
+    "position: envelope per channel, as a fraction of MVC once a model gives one; NaN in a gap",
+)
+QUALITY = Topic("emg/quality", Diagnostics, "each EMG channel's faults; ERROR if it is unusable")
+PERSON_JOINTS = Topic(
+    "person/joint_states", Joints, "the person's measured angle (rad) and torque (N·m)"
+)
+PERSON_WRENCH = Topic("person/wrench", Wrench, "the person's measured endpoint force")
+PERSON_CUE = Topic(
+    "person/cocontraction", Joints, "position: how hard a recorded person was asked to stiffen"
+)
+DRIVES = Topic("drives", Joints, "position: the flexor's and the extensor's drive, 0 to 1")
+JOINT_REFERENCE = Topic(
+    "joint_reference", Joints, "reference angle, velocity and feed-forward torque (effort)"
+)
+JOINT_GAINS = Topic(
+    "joint_gains", Joints, "position: stiffness (N·m/rad); velocity: damping (N·m·s/rad)"
+)
+JOINT_STATES = Topic("joint_states", Joints, "the robot's angle, velocity and motor torque")
+EXTERNAL_TORQUE = Topic("external_torque", Joints, "effort: a push on the robot's joints (N·m)")
+TASK = Topic("task", Task, "what the protocol shows and asks, once per envelope frame")
+TRIALS = Topic("task/trials", Document, "the outcome of each finished trial")
+MODEL = Topic(
+    "model", Document, "a model fitted during the run, and the stamp it applies from", latched=True
+)
+DIAGNOSTICS = Topic("/diagnostics", Diagnostics, "each node's health and counters, every second")
