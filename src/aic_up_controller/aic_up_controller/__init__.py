@@ -1,1 +1,8 @@
-"""Reference motion, stiffness and damping from two muscle-tendon units (Ferrante et al.)."""
+"""AIC-UP (Ferrante et al.): a joint's reference motion, stiffness and damping from EMG."""
+
+from aic_up_controller.calibration import calibrate
+from aic_up_controller.estimator import AicUp, Intent
+from aic_up_controller.model import AicUpModel
+from aic_up_controller.training import Trial
+
+__all__ = ["AicUp", "AicUpModel", "Intent", "Trial", "calibrate"]
