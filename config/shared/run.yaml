@@ -1,0 +1,47 @@
+# What every protocol has. Its own file names the two missing executables and adds the rest.
+format_version: 1
+include: [shared/sources.yaml]
+
+arguments:
+  model: {description: "a calibrated model; without one, the protocol calibrates first"}
+  out: {description: "the session folder; by default a new one under ./sessions"}
+  speed: {default: "1", description: "multiple of real time, or max for as fast as it can"}
+  size: {default: short, choices: [short, paper], description: "how many trials to run"}
+  seed: {default: "0", description: "chooses the simulated participant and the order of trials"}
+  view: {default: none, choices: [none, web, rviz], description: "how to watch the run"}
+  namespace: {description: "a ROS namespace, to run two arms side by side"}
+  resume: {description: "an interrupted session, to go on at its next block"}
+  preset: {default: ferrante, description: "the EMG filters, until a model brings its own"}
+  step: {default: "0.04", description: "time between envelope frames (s), until a model says"}
+  notch: {description: "mains frequency to filter out (Hz), or 0; by default the preset's"}
+
+nodes:
+  participant:
+    package: sim_plant
+    when: {source: [sim]}
+    parameters: {seed: $(seed), speed: $(speed), step: $(step), model: $(model)}
+  protocol:
+    package: impedance_bringup
+    parameters:
+      size: $(size)
+      seed: $(seed)
+      speed: $(speed)
+      model: $(model)
+      out: $(out)
+      resume: $(resume)
+      preset: $(preset)
+      step: $(step)
+      notch: $(notch)
+  emg_processing:
+    package: emg_processing
+    executable: emg_processing
+    replay: true
+    parameters: {model: $(model), preset: $(preset), step: $(step), notch: $(notch)}
+  signal_quality:
+    package: emg_processing
+    executable: signal_quality
+    parameters: {model: $(model)}
+  recorder:
+    package: impedance_core
+    executable: recorder
+    parameters: {out: $(out)}

@@ -1,0 +1,117 @@
+"""Play a recording, in any format that `emg_driver.read` knows, as if it were live."""
+
+from pathlib import Path
+
+import numpy as np
+from pydantic import Field
+
+from emg_driver import read_trials
+from impedance_core import labels, topics
+from impedance_core.arrays import Array
+from impedance_core.errors import InputError
+from impedance_core.messages import Joints, StreamInfo, Wrench
+from impedance_core.models import read_model
+from impedance_core.recording import Channel, Recording
+from impedance_core.source import Source, SourceParams
+from impedance_core.stage import Io
+
+#: How far (s) playback may run ahead of the protocol, so that no queue grows at full speed.
+_LEAD_S = 0.2
+
+
+class PlayerParams(SourceParams):
+    file: str = Field(default="", description="recording or bag; join parts of a trial with `;`")
+    rate: float = Field(default=0.0, ge=0, le=1e6, description="Hz, if the file gives no rate")
+    emg: str = Field(default="", description="EMG columns; by default the model's, or all others")
+    target: str = Field(default="", description="columns of measured angles, or one of labels")
+    map: str = Field(default="", description="angle (rad) of each label, like 0=0,1=0.8,2=-0.8")
+    cocontraction: str = Field(default="", description="column of the cue to stiffen, or COL=LABEL")
+    torque: str = Field(default="", description="columns of measured joint torques, N·m")
+    force: str = Field(default="", description="up to six columns: force (N), then torque (N·m)")
+
+
+class Player(Source):
+    """Publish the EMG from stamp 0, and with each block the other columns' latest values."""
+
+    PARAMS = PlayerParams
+
+    def __init__(self, params: PlayerParams, io: Io) -> None:
+        if not params.file:
+            raise InputError("no recording is given; add file:=PATH")
+        recording, *others = read_trials(_parts(params.file), params.rate or None)
+        if others:
+            raise InputError(f"{params.file}: these are separate trials; play one at a time")
+        for note in recording.notes:
+            io.log(note)
+        model = read_model(params.model) if params.model else {}
+        params = _with_columns_of(model, params, recording)
+        self._angles = _angles(recording, params, io)
+        self._torques = recording.select(params.torque) if params.torque else []
+        self._forces = recording.select(params.force) if params.force else []
+        self._cues = [labels.marks(recording, params.cocontraction)] if params.cocontraction else []
+        if len(self._forces) > 6:
+            raise InputError(f"{recording.source}: force names over six columns; name fewer")
+        if self._angles and self._torques and len(self._angles) != len(self._torques):
+            raise InputError(f"{recording.source}: name as many torque columns as target columns")
+        taken = {c.name for c in (*self._angles, *self._torques, *self._forces, *self._cues)}
+        rest = [channel.name for channel in recording.channels if channel.name not in taken]
+        self._emg = emg = recording.table(params.emg or model.get("channels") or rest)
+        info = StreamInfo(0, emg.names, emg.units, emg.rate_hz, simulated=recording.simulated)
+        super().__init__(params, io, info, _LEAD_S)
+        if self._angles or self._torques:
+            self._publish_joints = io.publisher(topics.PERSON_JOINTS)
+        if self._forces:
+            self._publish_wrench = io.publisher(topics.PERSON_WRENCH)
+        if self._cues:
+            self._publish_cue = io.publisher(topics.PERSON_CUE)
+
+    def produce(self, first: int, count: int) -> Array | None:
+        block = self._emg.values[first : first + count]
+        if not len(block):
+            return None
+        last = first + len(block) - 1
+        stamp, time = self.stamp_of(last), np.array(self._emg.start_s + last / self._emg.rate_hz)
+        angles, torques, forces, cues = (
+            np.array([labels.held(channel, time) for channel in channels])
+            for channels in (self._angles, self._torques, self._forces, self._cues)
+        )
+        if names := [channel.name for channel in self._angles or self._torques]:
+            self._publish_joints(Joints(stamp, names, angles, effort=torques))
+        if self._forces:
+            self._publish_wrench(Wrench(stamp, *np.pad(forces, (0, 6 - len(forces))).reshape(2, 3)))
+        if self._cues:
+            self._publish_cue(Joints(stamp, ("cocontraction",), cues))
+        return block
+
+
+def _parts(file: str) -> list[str]:
+    return [file] if Path(file).exists() else file.split(";")
+
+
+def _with_columns_of(model: dict, params: PlayerParams, recording: Recording) -> PlayerParams:
+    """Take the calibration's target columns, if none are named and the recording has them."""
+    columns = {k: v for k, v in model.get("columns", {}).items() if k in PlayerParams.model_fields}
+    if params.target or params.map or not columns.get("target"):
+        return params
+    for key, check in (
+        ("target", lambda column: labels.target_angle(recording, column, columns.get("map", ""))),
+        ("cocontraction", lambda column: labels.marks(recording, column)),
+    ):
+        try:
+            check(columns.get(key, ""))
+        except InputError:
+            columns.pop(key, None)
+    return params.model_copy(update={k: v for k, v in columns.items() if not getattr(params, k)})
+
+
+def _angles(recording: Recording, params: PlayerParams, io: Io) -> list[Channel]:
+    angles = []
+    for column in recording.select(params.target) if params.target else []:
+        angle, notes = labels.target_angle(recording, column.name, params.map)
+        angles.append(angle)
+        for note in notes:
+            io.log(note, "warning")
+    return angles
+
+
+main = Player.main

@@ -1,0 +1,41 @@
+"""The `myoimp` command."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from impedance_bringup import plugins
+from impedance_bringup.console import said, say
+from impedance_core.errors import InputError, RunError
+
+
+class Parser(argparse.ArgumentParser):
+    """Report a mistake on one line, like all other bad input."""
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see `{self.prog} --help`")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Return 0 on success, 2 for bad input, 1 for a run that failed and 130 after Ctrl-C."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    parser = Parser(prog="myoimp", description="Force, stiffness and damping from surface EMG.")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    names = plugins.names("commands")
+    for name in arguments[:1] if arguments and arguments[0] in names else names:
+        plugins.load("commands", name).add_parser(subparsers)
+    said.clear()
+    try:
+        options = parser.parse_args(arguments or ["--help"])
+        options.run(options)
+        sys.stdout.flush()
+    except (InputError, RunError) as error:
+        say(f"error: {error}")
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0

@@ -1,0 +1,1 @@
+"""The sub-commands of `myoimp`. Each module has `add_parser(subparsers)`."""

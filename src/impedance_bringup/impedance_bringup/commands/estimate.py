@@ -1,0 +1,54 @@
+"""`myoimp estimate`: run a model over a recording, causally, and write a CSV file."""
+
+import argparse
+import csv
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from impedance_bringup import plugins
+from impedance_bringup.console import show
+from impedance_bringup.inputs import add_file_arguments, read_inputs
+from impedance_core.arrays import Array
+from impedance_core.errors import InputError
+from impedance_core.files import atomic_text
+from impedance_core.models import read_model
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the command."""
+    parser = subparsers.add_parser("estimate", help="run a model over a recording and write CSV")
+    parser.add_argument("model", metavar="MODEL", help="a file from `myoimp calibrate`")
+    add_file_arguments(parser, "CSV")
+    parser.add_argument("--emg", metavar="COLS", help="columns to use for the model's channels")
+    parser.set_defaults(run=_run)
+
+
+def _run(options: argparse.Namespace) -> None:
+    content = read_model(options.model)
+    kind = content.get("kind")
+    if kind not in plugins.names("methods"):
+        raise InputError(
+            f"{options.model}: no method takes a model of kind {kind!r}; calibrate again"
+        )
+    recording, *others = read_inputs(options, [options.model])
+    if others:
+        raise InputError(f"{others[0].source}: a separate trial; estimate one at a time")
+    columns = plugins.load("methods", str(kind)).estimate(
+        content, options.model, recording, options
+    )
+    _write(options.out, columns)
+    show(f"{len(columns['time'])} rows of {', '.join(columns)}: {options.out}")
+
+
+def _write(path: str, columns: Mapping[str, Array]) -> None:
+    """Write numbers in full and missing ones as empty cells; no title can start a formula."""
+    with atomic_text(path) as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(
+            "'" + name if name.startswith(_FORMULA_STARTS) else name for name in columns
+        )
+        for row in zip(*(map(float, values) for values in columns.values()), strict=True):
+            writer.writerow([value if math.isfinite(value) else "" for value in row])

@@ -1,0 +1,95 @@
+"""The format of `config/<protocol>.yaml`: a graph's arguments and nodes."""
+
+from pathlib import Path
+from typing import Any
+
+from pydantic import ConfigDict, Field, ValidationError
+
+from impedance_core.errors import InputError, describe_invalid
+from impedance_core.files import check_version, read_yaml
+from impedance_core.models import Settings
+
+FORMAT_VERSION = 1
+FOLDER = Path(__file__).parent / "config"
+
+
+class Argument(Settings):
+    """What `name:=value` may set. All values are text until a node takes them."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+    description: str
+    default: str = ""
+    choices: tuple[str, ...] = ()
+
+
+class NodeEntry(Settings):
+    """A node. In `parameters`, `$(name)` is an argument, and an empty one leaves the default.
+
+    Attributes:
+        when: the node runs only if each of these arguments has one of the listed values.
+        parameters_when: more parameters, under keys like `source=file,bag`.
+        replay: `myoimp replay` recomputes what this node published.
+    """
+
+    package: str = Field(pattern=r"^\w+$")
+    executable: str = Field(pattern=r"^\w+$")
+    when: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    parameters_when: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    remap: dict[str, str] = Field(default_factory=dict)
+    replay: bool = False
+
+
+class Config(Settings):
+    """A graph. `protocol` names its sessions and chooses their analysis."""
+
+    format_version: int
+    protocol: str = Field(pattern=r"^\w+$")
+    description: str
+    arguments: dict[str, Argument]
+    nodes: dict[str, NodeEntry]
+
+
+def protocols() -> list[str]:
+    """Return the protocols that come with the suite."""
+    return sorted(path.stem for path in FOLDER.glob("*.yaml"))
+
+
+def load_config(name: str) -> Config:
+    """Read a protocol's config, or the user's own file if `name` is a path to one."""
+    if name.endswith((".yaml", ".yml")):
+        path = Path(name).expanduser()
+    elif name in protocols():
+        path = FOLDER / f"{name}.yaml"
+    else:
+        raise InputError(f"no protocol {name!r}; choose from {', '.join(protocols())}")
+    try:
+        return Config.model_validate(_with_includes(path, ()))
+    except ValidationError as error:
+        raise InputError(f"{path}: {describe_invalid(error)}; correct the file") from None
+
+
+def _with_includes(path: Path, including: tuple[Path, ...]) -> dict[str, Any]:
+    """Lay a file over those it includes, which lie beside it or in the suite's own folder."""
+    content = read_yaml(path)
+    check_version(content, FORMAT_VERSION, path)
+    names = content.pop("include", [])
+    if not isinstance(names, list) or path.resolve() in including:
+        raise InputError(f"{path}: include must be a list of other files; correct it")
+    merged: dict[str, Any] = {}
+    for name in map(str, names):
+        beside = path.parent / name
+        found = beside if beside.exists() and beside != path else FOLDER / name
+        merged = _overlaid(merged, _with_includes(found, (*including, path.resolve())))
+    return _overlaid(merged, content)
+
+
+def _overlaid(base: dict[str, Any], top: dict[str, Any]) -> dict[str, Any]:
+    """Merge mappings at every depth; null in `top` removes a key."""
+    merged = dict(base)
+    for key, value in top.items():
+        if isinstance(value, dict) and isinstance(merged.get(key), dict):
+            merged[key] = _overlaid(merged[key], value)
+        else:
+            merged[key] = value
+    return {key: value for key, value in merged.items() if value is not None}

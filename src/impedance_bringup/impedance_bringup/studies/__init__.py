@@ -1,0 +1,1 @@
+"""Simulation studies for `myoimp study`. Each module has `add_arguments(parser)` and `run`."""

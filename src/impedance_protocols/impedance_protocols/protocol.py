@@ -1,0 +1,191 @@
+"""The base of every protocol: blocks written as plain scripts, stepped once per envelope frame."""
+
+import math
+import zlib
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+from pydantic import Field
+
+from emg_processing.params import FilterParams
+from impedance_core import topics
+from impedance_core.join import Join, Side
+from impedance_core.messages import NS_PER_S, Document, Joints, Task
+from impedance_core.model_slot import NOTICE_S, announcement
+from impedance_core.models import Model, read_model
+from impedance_core.stage import Io, PacedParams, Stage
+from impedance_core.topics import Topic
+from impedance_protocols.progress import MODEL_FILE, Progress, append_trial, read_trials
+
+ResultT = TypeVar("ResultT")
+#: Yields what to show for one frame; None withholds the frame, which stops a lockstep loop.
+Script = Generator[Task | None, None, ResultT]
+_LONGEST_FRAME_S = 1.0
+
+
+class ProtocolParams(PacedParams, FilterParams):
+    """Parameters of every protocol."""
+
+    size: Literal["short", "paper"] = Field(default="short", description="how many trials to run")
+    seed: int = Field(default=0, ge=0, le=2**31 - 1, description="chooses the order of trials")
+    model: str = Field(default="", description="model file; with one, calibration is skipped")
+    out: str = Field(default="", description="session folder, for trials and the fitted model")
+    resume: str = Field(
+        default="", description="an interrupted session, to go on at its next block"
+    )
+    autostart: bool = Field(default=True, description="begin without a call to `task/start`")
+
+
+class Protocol(Stage):
+    """Run `blocks` in order. The services `task/start`, `task/pause` and `task/stop` steer it.
+
+    Attributes:
+        frame: the current envelope frame.
+        seen: the values of `sides` at its stamp, each None if missing.
+        time: seconds of data since the start, without pauses.
+        rng: seeded afresh for each block.
+        memory: JSON content that later blocks need. It is saved after each block, and restored
+            on resuming, when arrays come back as lists.
+        trials: the outcomes given to `record` so far.
+    """
+
+    PARAMS = ProtocolParams
+
+    def __init__(self, params: Any, io: Io, sides: Sequence[Topic[Any] | Side] = ()) -> None:
+        super().__init__(params, io)
+        self.frame = Joints(0)
+        self.seen: Sequence[Any] = [None] * len(sides)
+        self.time = 0.0
+        self.rng = np.random.default_rng(params.seed)
+        self.trials: list[dict[str, Any]] = []
+        self._out = Path(params.out) if params.out else None
+        self._progress = Progress.load(Path(params.resume)) if params.resume else Progress()
+        self.memory = self._progress.memory
+        self._block, self._trial = "", 0
+        self._paused = not params.autostart
+        self._frames: deque[tuple[Joints, Sequence[Any]]] = deque()
+        self._withheld = self._ended = False
+        self._script = self._run()
+        self._publish_task = io.publisher(topics.TASK)
+        self._publish_trial = io.publisher(topics.TRIALS)
+        self._publish_model = io.publisher(topics.MODEL)
+        Join(io, topics.ENVELOPE, sides, self._on_frame)
+        io.service("task/start", lambda: self._set_paused(False))
+        io.service("task/pause", lambda: self._set_paused(True))
+        io.service("task/stop", self._stop_early)
+
+    def blocks(self) -> Iterable[tuple[str, Script[None]]]:
+        """Return each block's unique name and its script, not yet started."""
+        raise NotImplementedError
+
+    def during(self, seconds: float) -> Iterable[float]:
+        """Count the time (s) from 0 until `seconds` have passed. Yield one task per turn."""
+        start = self.time
+        while self.time - start < seconds - 1e-9:
+            yield self.time - start
+
+    def hold(self, seconds: float, task: Task) -> Script[None]:
+        """Show one task for a while."""
+        for _ in self.during(seconds):
+            yield task
+
+    def record(self, **outcome: Any) -> None:
+        """Store and publish a finished trial. Give it every measure that the summary needs."""
+        self._store({"block": self._block, "trial": self._trial, **outcome})
+        self._trial += 1
+
+    def compute(self, work: Callable[[], ResultT]) -> Script[ResultT]:
+        """Run a slow function, such as a fit, while the participant rests."""
+        results: list[ResultT] = []
+
+        def done(result: ResultT) -> None:
+            results.append(result)
+            self._withheld = False
+            self._step()
+
+        self.io.background(work, done)
+        lockstep = math.isinf(self.params.pace) or self.io.node is None
+        while not results:
+            yield None if lockstep else Task(phase="rest", instruction="Relax: calibrating.")
+        return results[0]
+
+    def install(self, model: Model) -> Script[None]:
+        """Save a fitted model in the session, and wait until every node uses it."""
+        if self._out:
+            model.save(self._out / MODEL_FILE)
+        self._publish_model(announcement(model, self.frame.stamp))
+        yield from self.hold(NOTICE_S + 0.1, Task(phase="rest", instruction="Relax."))
+
+    def stop(self) -> None:
+        self._ended = True
+
+    def _run(self) -> Script[None]:
+        if self.params.resume:
+            yield from self._take_over(Path(self.params.resume))
+        for name, script in self.blocks():
+            if name in self._progress.finished:
+                continue
+            self._block, self._trial = name, 0
+            self.rng = np.random.default_rng([self.params.seed, zlib.crc32(name.encode())])
+            self.io.log(f"block: {name}")
+            yield from script
+            self._progress.finished.append(name)
+            if self._out:
+                self._progress.save(self._out)
+
+    def _take_over(self, earlier: Path) -> Script[None]:
+        for trial in read_trials(earlier):
+            if trial["block"] in self._progress.finished:
+                self._store({**trial, "resumed": True})
+        if self._out:
+            self._progress.save(self._out)
+        if (earlier / MODEL_FILE).exists():
+            yield from self.install(_AnyModel.model_validate(read_model(earlier / MODEL_FILE)))
+
+    def _store(self, trial: dict[str, Any]) -> None:
+        self.trials.append(trial)
+        if self._out:
+            append_trial(self._out, trial)
+        self._publish_trial(Document(self.frame.stamp, trial))
+
+    def _on_frame(self, frame: Joints, *seen: Any) -> None:
+        self._frames.append((frame, seen))
+        if not self._withheld:
+            self._step()
+
+    def _step(self) -> None:
+        while self._frames and not self._ended:
+            frame, self.seen = self._frames[0]
+            elapsed = (frame.stamp - self.frame.stamp) / NS_PER_S if self.frame.names else 0.0
+            self.frame = frame
+            task: Task | None = Task(phase="paused", instruction="Paused. Relax.")
+            if not self._paused:
+                self.time += elapsed if 0 < elapsed < _LONGEST_FRAME_S else 0.0
+                try:
+                    task = next(self._script)
+                except StopIteration:
+                    self.io.finish()
+                    return
+            if task is None:
+                self._withheld = True
+                return
+            self._frames.popleft()
+            self._publish_task(
+                replace(task, stamp=frame.stamp, block=self._block, trial=self._trial)
+            )
+
+    def _set_paused(self, paused: bool) -> tuple[bool, str]:
+        self._paused = paused
+        return True, "paused" if paused else "running"
+
+    def _stop_early(self) -> tuple[bool, str]:
+        self.io.finish("interrupted")
+        return True, "stopping"
+
+
+class _AnyModel(Model, extra="allow"):
+    """A stored model, passed on without knowing its kind."""

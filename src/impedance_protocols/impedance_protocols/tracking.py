@@ -1,0 +1,94 @@
+"""`aic_up_tracking`: calibrate, follow a moving target, and resist a push."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from pydantic import Field
+
+from impedance_core.errors import InputError
+from impedance_core.messages import Task
+from impedance_core.scores import r_squared, rmse
+from impedance_core.stage import Io
+from impedance_protocols.protocol import ProtocolParams, Script
+from impedance_protocols.wrist_protocol import FIST, RELAX, WristProtocol
+
+
+class TrackingParams(ProtocolParams):
+    push: float = Field(default=5.0, ge=0, le=50, description="torque of the push trials, N·m")
+    passive: bool = Field(default=False, description="give no tasks: the EMG is a recording")
+
+
+class Tracking(WristProtocol):
+    """A subclass supplies `fit`. With `passive`, tasks only repeat the recording's own cues."""
+
+    PARAMS = TrackingParams
+
+    def __init__(self, params: TrackingParams, io: Io) -> None:
+        if params.passive and not params.model:
+            raise InputError(
+                "a recording cannot follow calibration cues; add model:=MODEL, "
+                "made with `myoimp calibrate aic-up`"
+            )
+        super().__init__(params, io)
+        self._repeats = 5 if params.size == "paper" else 1
+
+    def blocks(self) -> Iterable[tuple[str, Script[None]]]:
+        if self.params.passive:
+            yield "recording", self._watch()
+            return
+        if not self.params.model:
+            yield "calibration", self.collect(self._repeats)
+            yield "fit", self.calibrate()
+        yield "tracking", self._track()
+        yield "push", self._push()
+
+    def _watch(self) -> Script[None]:
+        while True:
+            target, cue, q = self.now.person, self.now.cue, self.now.q
+            yield Task(
+                phase="play",
+                target=[target] if math.isfinite(target) else [],
+                cursor=[q] if math.isfinite(q) else [],
+                cocontraction=cue if math.isfinite(cue) else 0.0,
+            )
+
+    def _track(self) -> Script[None]:
+        for _ in range(self._repeats):
+            phase = self.rng.uniform(0, 2 * math.pi)
+            rows = []
+            for t in self.during(12.0):
+                waves = 0.45 * math.sin(0.9 * t + phase) + 0.2 * math.sin(2.0 * t)
+                target, q = min(t, 1.0) * waves, self.now.q
+                rows.append((target, q))
+                yield Task(
+                    phase="track",
+                    instruction="Follow the target.",
+                    target=[target],
+                    cursor=[q] if math.isfinite(q) else [],
+                    tolerance=0.1,
+                )
+            targets, angles = np.array(rows).T
+            self.record(r2=r_squared(targets, angles), rmse_rad=rmse(targets, angles))
+            yield from self.hold(1.0, RELAX)
+
+    def _push(self) -> Script[None]:
+        for level in (0.0, 1.0) * self._repeats:
+            # The cursor is hidden, so that the person neither corrects nor braces.
+            words = FIST if level else "Stay relaxed."
+            task = Task(phase="ready", instruction=words, target=[0.0], cocontraction=level)
+            yield from self.hold(1.0, task)
+            rows = []
+            for t in self.during(2.5):
+                if t > 1.0:
+                    rows.append((self.now.q, self.now.reference, self.now.stiffness))
+                yield replace(task, phase="push", extra={"push": self.params.push})
+            q, reference, stiffness = np.array(rows).T
+            self.record(
+                cocontraction=level,
+                stiffness=float(np.mean(stiffness)),
+                deflection_rad=float(np.mean(q - reference)),
+                predicted_rad=float(np.mean(self.params.push / np.maximum(stiffness, 1e-9))),
+            )
+        yield from self.hold(1.0, RELAX)
