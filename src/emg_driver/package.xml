@@ -7,6 +7,7 @@
   <license>Apache-2.0</license>
 
   <exec_depend>impedance_core</exec_depend>
+  <exec_depend>rclpy</exec_depend>
   <exec_depend>python3-h5py</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pydantic</exec_depend>

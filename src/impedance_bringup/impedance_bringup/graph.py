@@ -122,6 +122,8 @@ def _arguments(config: Config, given: Mapping[str, str]) -> dict[str, str]:
     arguments = {name: given.get(name, entry.default) for name, entry in config.arguments.items()}
     if arguments.get("file") and arguments.get("source") == "sim":
         raise InputError("file:= is given, but the source is sim; add source:=file")
+    if (arguments.get("device") or arguments.get("board")) and arguments.get("source") == "sim":
+        raise InputError("a device is given, but the source is sim; add source:= with its kind")
     for name in ("model", "resume"):
         if arguments.get(name):
             arguments[name] = str(Path(arguments[name]).expanduser().absolute())
