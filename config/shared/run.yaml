@@ -40,7 +40,7 @@ nodes:
   signal_quality:
     package: emg_processing
     executable: signal_quality
-    parameters: {model: $(model)}
+    parameters: {model: $(model), preset: $(preset)}
   recorder:
     package: impedance_core
     executable: recorder

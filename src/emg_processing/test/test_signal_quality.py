@@ -60,6 +60,16 @@ def test_relaxing_after_a_first_contraction_is_not_a_detached_electrode():
     assert not any(f.severe for found in assess(emg, 1000.0, NAMES).values() for f in found)
 
 
+def test_silence_is_a_detached_electrode_even_before_any_rest():
+    emg = plant("detached: silence", made_up_emg(6, steady=True), 1000.0, 0)
+    assert faults(assess(emg, 1000.0, NAMES)) == {("a", "detached")}
+
+
+def test_unused_inputs_do_not_hide_a_noisy_channel():
+    emg = np.pad(plant("low_snr", made_up_emg(12), 1000.0, 0), ((0, 0), (0, 8)))
+    assert ("a", "low_snr") in faults(assess(emg, 1000.0, list("abcdefghijkl")))
+
+
 def test_a_fault_clears_when_the_signal_returns():
     emg = made_up_emg(12)
     emg[4000:6000, 0] = 0.0

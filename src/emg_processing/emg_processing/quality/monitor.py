@@ -12,6 +12,7 @@ from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 
 WINDOW_S = 1.0
+HOP_S = 0.25
 LOWEST_RATE_HZ = 100.0
 FATIGUE_LOWEST_RATE_HZ = 500.0  # below it, much of the spectrum is cut off or aliased
 LOW_SNR_DB = 6.0
@@ -55,7 +56,7 @@ class Verdict:
 class QualityMonitor:
     """Judges the latest second every `hop_s`. Any block size gives the same verdicts."""
 
-    def __init__(self, names: Sequence[str], rate_hz: float, hop_s: float = 0.25) -> None:
+    def __init__(self, names: Sequence[str], rate_hz: float, hop_s: float = HOP_S) -> None:
         if not LOWEST_RATE_HZ <= rate_hz < math.inf:
             raise InputError(
                 f"signal quality needs raw EMG at {LOWEST_RATE_HZ:g} Hz or more, not {rate_hz:g} Hz"
@@ -150,13 +151,15 @@ class QualityMonitor:
         usual_db = _median(levels.floor_db)
         # Unless it has shown both rest and effort, its "floor" may have been a contraction.
         rested = (levels.range_db >= 10) & (levels.quiet_s >= 1.25)
-        return rested & (seen.level_db < np.fmin(levels.floor_db, usual_db) - 20)
+        # No muscle relaxes by 50 dB, however.
+        return seen.level_db < np.fmin(levels.floor_db, usual_db) - np.where(rested, 20, 50)
 
     def _unresponsive(self) -> Mask:
         """Channels that stay at their noise floor while at least half of the others contract."""
         levels = self._levels
         contracting = np.count_nonzero(levels.range_db >= 2 * LOW_SNR_DB)
-        asked = contracting >= max(1, (len(self.names) - 1) / 2)
+        others = np.count_nonzero(np.isfinite(levels.range_db)) - 1  # unused inputs have no say
+        asked = contracting >= max(1, others / 2)
         return asked & (levels.seconds >= 4) & (levels.range_db < LOW_SNR_DB)
 
     def _remember(self, seen: Features, signs: dict[str, Mask]) -> None:
