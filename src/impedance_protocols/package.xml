@@ -7,6 +7,7 @@
   <license>Apache-2.0</license>
 
   <exec_depend>impedance_core</exec_depend>
+  <exec_depend>emg_processing</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pandas</exec_depend>
   <exec_depend>python3-statsmodels</exec_depend>
