@@ -9,6 +9,7 @@
   <exec_depend>impedance_core</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-pydantic</exec_depend>
 
   <test_depend>python3-pytest</test_depend>

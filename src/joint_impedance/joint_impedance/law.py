@@ -28,7 +28,9 @@ class ImpedanceLaw(Settings):
     stiffness: float
     damping_gains: tuple[float, ...] = ()
     stiffness_gains: tuple[float, ...] = ()
-    largest_inputs: tuple[float, ...] = Field((), description="Per input, in the fitted trials.")
+    largest_inputs: tuple[float, ...] = Field(
+        default=(), description="Per input, in the fitted trials."
+    )
 
     @model_validator(mode="after")
     def _one_gain_per_input(self) -> "ImpedanceLaw":

@@ -1,0 +1,121 @@
+"""Users' recordings as trials: units, and a default EMG chain that needs no calibration."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import signal
+
+from emg_processing import Preprocessing, envelope
+from impedance_core.arrays import Array
+from impedance_core.errors import InputError
+from impedance_core.recording import Channel, Recording, Table
+from joint_impedance.trial import Trial
+
+_RADIANS = {"rad": 1.0, "radian": 1.0, "radians": 1.0, "mrad": 1e-3}
+_RADIANS |= dict.fromkeys(("deg", "degree", "degrees", "°", "º"), np.pi / 180)
+_NEWTON_METRES = {"nm": 1.0, "nmm": 1e-3, "mnm": 1e-3, "ncm": 1e-2}
+_NEWTON_METRES |= {"lbfft": 1.355818, "ftlbf": 1.355818, "ftlb": 1.355818, "lbfin": 0.112985}
+_RAW = Preprocessing(notch_hz=(50.0, 60.0))
+_ENVELOPES = Preprocessing(highpass_hz=None, lowpass_hz=None, rectify=False)
+_SLOWEST_RAW_HZ = 150.0
+
+
+def mechanics(
+    recording: Recording,
+    angle: str,
+    torque: str,
+    notes: list[str],
+    angle_unit: str = "",
+    span: tuple[float, float] | None = None,
+) -> Trial:
+    """Return a recording's angle and torque in SI units. What is assumed goes into `notes`."""
+    channels = recording.channel(angle), recording.channel(torque)
+    if channels[0] is channels[1]:
+        raise InputError(f"{recording.source}: angle and torque are one column; name two")
+    # On the slower one's grid: interpolating that one upward would blur it alone.
+    slower = min(channels, key=lambda channel: channel.rate_hz)
+    angles, torques = (_on_grid(channel, slower) for channel in channels)
+    return Trial(
+        angles * _radians_per_unit(channels[0], angle_unit, recording.source, notes),
+        torques * newton_metres_per_unit(channels[1], recording.source, notes),
+        slower.rate_hz,
+        start_s=slower.start_s,
+        span=span,
+        name=recording.source,
+    )
+
+
+def newton_metres_per_unit(torque: Channel, source: str, notes: list[str]) -> float:
+    """Return the factor that takes a torque channel to N·m."""
+    unit = re.sub(r"[\s·⋅*._-]", "", torque.unit).casefold()
+    if unit and unit not in _NEWTON_METRES:
+        notes.append(f"{source}: {torque.name} is in {torque.unit!r}, and is taken as N·m")
+    return _NEWTON_METRES.get(unit, 1.0)
+
+
+def _radians_per_unit(angle: Channel, given: str, source: str, notes: list[str]) -> float:
+    unit = (given or angle.unit).strip().casefold()
+    named = [word for word in re.findall(r"[a-z]+", angle.name.casefold()) if word in _RADIANS]
+    if unit in _RADIANS or named:
+        return _RADIANS[unit if unit in _RADIANS else named[-1]]
+    known = angle.values[np.isfinite(angle.values)]
+    # No joint lies a full turn from its zero, or is perturbed by ±20° RMS.
+    if len(known) and (np.abs(np.median(known)) > 2 * np.pi or known.std() > 0.35):
+        notes.append(
+            f"{source}: {angle.name} is too large for radians, and is taken as degrees; "
+            "--angle-unit says otherwise"
+        )
+        return np.pi / 180
+    if unit:
+        notes.append(f"{source}: {angle.name} is in {angle.unit!r}, and is taken as radians")
+    return 1.0
+
+
+def _on_grid(channel: Channel, grid: Channel) -> Array:
+    if channel is grid:
+        return channel.values
+    values = channel.values
+    if channel.rate_hz > 2 * grid.rate_hz and np.isfinite(values).all() and len(values) > 99:
+        anti_alias = signal.butter(8, 0.5 * grid.rate_hz, fs=channel.rate_hz, output="sos")
+        values = signal.sosfiltfilt(anti_alias, values)
+    return Channel(channel.name, channel.unit, channel.rate_hz, values, channel.start_s).at(
+        grid.time
+    )
+
+
+def default_chain(emg: Table) -> Preprocessing:
+    """Return 20–450 Hz with both mains notches for raw EMG, and smoothing alone for envelopes."""
+    if emg.rate_hz < _SLOWEST_RAW_HZ:
+        return _ENVELOPES
+    known = emg.values[np.isfinite(emg.values).all(axis=1)]
+    varying = [column for column in known.T if len(column) > 1 and np.ptp(column) > 0]
+    rectified = sum(map(_is_rectified, varying))
+    return _ENVELOPES if rectified > len(varying) / 2 else _RAW
+
+
+def _is_rectified(values: Array) -> bool:
+    """Raw EMG swings about zero, or evenly about a converter's offset; an envelope does not."""
+    low, middle, high = np.percentile(values, [0.5, 50, 99.5])
+    if low < -0.1 * high:
+        return False
+    smooth = np.var(np.diff(values)) < 0.002 * np.var(values)
+    return bool(smooth or (low < 0.2 * middle and high - middle > 1.7 * (middle - low)))
+
+
+def scaled_to_peaks(
+    chain: Preprocessing, tables: Sequence[Table], rests: Sequence[Table] = ()
+) -> Preprocessing:
+    """Scale each channel to 1 at its 99th percentile, less the noise of any resting EMG."""
+
+    def frames(some: Sequence[Table], settings: Preprocessing) -> Array:
+        values = np.vstack([envelope(table, settings).values for table in some])
+        values = values[np.isfinite(values).all(axis=1)]
+        if not len(values):
+            raise InputError("the EMG channels never have samples at the same time; select others")
+        return values
+
+    if rests:
+        chain = chain.changed(noise=tuple(np.median(frames(rests, chain), axis=0).tolist()))
+    peaks = np.percentile(frames(tables, chain), 99, axis=0)
+    return chain.changed(mvc=tuple(np.where(peaks > 0, peaks, 1.0).tolist()))
