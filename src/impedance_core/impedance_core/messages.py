@@ -122,6 +122,12 @@ class Joints:
         known = dict(zip(self.names, values, strict=False))
         return np.array([known.get(name, np.nan) for name in names])
 
+    def ordered(self, names: Sequence[str], of: str = "position") -> Array:
+        """Like `pick`, but take as many values under wholly different names in their order."""
+        values: Array = getattr(self, of)
+        unnamed = len(values) == len(names) and set(names).isdisjoint(self.names)
+        return values if unnamed else self.pick(names, of)
+
     def fill(self, message: Any) -> None:
         fill_header(message, self.stamp)
         message.name = list(self.names)

@@ -55,6 +55,10 @@ JOINT_REFERENCE = Topic(
 JOINT_GAINS = Topic(
     "joint_gains", Joints, "position: stiffness (N·m/rad); velocity: damping (N·m·s/rad)"
 )
+JOINT_TORQUE = Topic("joint_torque", Joints, "effort: the person's estimated net torque (N·m)")
+JOINT_STIFFNESS = Topic(
+    "joint_stiffness", Joints, "position: the person's estimated joint stiffness (N·m/rad)"
+)
 JOINT_STATES = Topic("joint_states", Joints, "the robot's angle, velocity and motor torque")
 EXTERNAL_TORQUE = Topic("external_torque", Joints, "effort: a push on the robot's joints (N·m)")
 TASK = Topic("task", Task, "what the protocol shows and asks, once per envelope frame")

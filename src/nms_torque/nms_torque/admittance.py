@@ -7,8 +7,8 @@ import numpy as np
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 
-INERTIA = (0.6, 0.2)  # kg·m², shoulder and elbow
-DAMPING = (2.0, 1.0)  # N·m·s/rad
+INERTIA = (0.25, 0.1)  # kg·m², shoulder and elbow
+DAMPING = (1.5, 1.0)  # N·m·s/rad
 MAX_SPEED = 2.0  # rad/s
 MAX_TORQUE = 20.0  # N·m
 LONGEST_STEP_S = 0.1

@@ -1,6 +1,6 @@
 # The four-muscle arm of Buongiorno et al. (2018), in the sagittal plane. SI units, angles in rad.
 # Muscle constants are those of Holzbaur et al. (2005); the cubics are fits to that model's paths.
-# Copy this file to describe other muscles and joints: see docs/methods/nms_torque.md.
+# Copy this file to describe other muscles and joints: see docs/methods/nms-torque.md.
 format_version: 1
 body_mass: 75.0
 delay: 0.08

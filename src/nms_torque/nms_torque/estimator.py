@@ -9,9 +9,6 @@ from impedance_core.errors import InputError
 from nms_torque.joint import JointModel
 from nms_torque.model import NmsModel
 
-# Stamps this close count as simultaneous.
-SAME_TIME_S = 1e-6
-
 
 class Estimate(NamedTuple):
     """Each (frames, the model's joints). NaN marks frames whose inputs were missing."""
@@ -25,14 +22,6 @@ def delayed(time: Array, envelopes: Array, at: Array) -> Array:
     return np.column_stack([np.interp(at, time, column) for column in envelopes.T])
 
 
-def latest(time: Array, values: Array, at: Array, max_age: float) -> Array:
-    """Return the newest of `values` at each time in `at`; NaN if none is within `max_age` s."""
-    index = np.searchsorted(time, at + SAME_TIME_S) - 1
-    held = values[index].astype(float)
-    held[(index < 0) | (at - time[index] > max_age)] = np.nan
-    return held
-
-
 class TorqueEstimator:
     """Turn envelopes and joint angles into torque and stiffness. Any block size gives the same.
 
@@ -41,6 +30,7 @@ class TorqueEstimator:
     """
 
     def __init__(self, model: NmsModel, delay: float | None = None) -> None:
+        self.model = model
         self.joints = tuple(model.joints)
         self._delay = model.limb.delay if delay is None else delay
         self._models = [JointModel(model.limb, name) for name in self.joints]

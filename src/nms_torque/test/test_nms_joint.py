@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 
 from impedance_core.errors import InputError
 from nms_torque import Limb, NmsModel, TorqueEstimator
-from nms_torque.estimator import latest
 from nms_torque.fits import table_2_bounds
 from nms_torque.joint import JointModel
 from nms_torque.limb import ARM_FILE
@@ -164,8 +163,3 @@ def test_wild_inputs_give_bounded_estimates(values):
     estimate = TorqueEstimator(NmsModel.unfitted()).process([0.0], [values[:4]], [values[4:]])
     assert np.abs(estimate.torque).max() < 100
     assert 0 <= estimate.stiffness.min() <= estimate.stiffness.max() < 2000
-
-
-def test_angles_are_held_but_never_foreseen_or_kept_when_stale():
-    held = latest(np.array([0.0, 0.1]), np.array([[1.0], [2.0]]), np.r_[-1, 0.09, 0.1, 1], 0.5)
-    np.testing.assert_equal(held[:, 0], [np.nan, 1, 2, np.nan])

@@ -6,8 +6,8 @@ import mujoco
 import numpy as np
 
 from impedance_core.arrays import Array
-from impedance_core.errors import InputError
 from sim_plant.bounded_jerk import BoundedJerkMove
+from sim_plant.wearer import HANDLE_DISTANCE
 
 URDF = Path(__file__).parent / "urdf" / "lexos.urdf"
 DRIVEN = ("shoulder_abduction", "shoulder_flexion", "shoulder_rotation", "elbow_flexion")
@@ -17,7 +17,6 @@ WEARER = slice(5, 7)
 START_POSE = (0.0, np.pi / 2)
 TIME_STEP = 0.001  # s
 URDF_BODY_MASS = 75.0  # kg
-HANDLE_DISTANCE = 0.33  # m from the elbow
 
 # Assumed, like the URDF's numbers.
 KP = np.array([800.0, 800.0, 400.0, 400.0])  # N·m/rad
@@ -86,6 +85,7 @@ class LExos:
         self._move: BoundedJerkMove | None = None
         self._stream: tuple[Array, Array] | None = None
         self._since = 0.0  # when the move began, or the last streamed reference came
+        self._owed = 0.0  # time (s) short of a whole step
         self.released = False
         self._drive()
         mujoco.mj_forward(self.model, self.data)
@@ -130,13 +130,19 @@ class LExos:
         self._goal = self.reference.copy()
 
     def advance(self, seconds: float, muscle_torque: Array) -> None:
-        """Simulate, with the wearer's shoulder and elbow torques (N·m) held."""
+        """Simulate, with the wearer's shoulder and elbow torques (N·m) held.
+
+        If they are not finite, the arm just carries itself and loads the handle with nothing.
+        """
         if not np.isfinite(muscle_torque).all():
-            raise InputError("the wearer's torque is not finite; check the participant")
+            muscle_torque = self.data.qfrc_bias[WEARER]
         self._update_reference(seconds)
         self._drive()
         self.data.qfrc_applied[WEARER] = muscle_torque
-        mujoco.mj_step(self.model, self.data, round(seconds / TIME_STEP))
+        steps = round((seconds + self._owed) / TIME_STEP)
+        self._owed += seconds - steps * TIME_STEP
+        if steps > 0:
+            mujoco.mj_step(self.model, self.data, steps)
 
     def _update_reference(self, seconds: float) -> None:
         now = self.data.time

@@ -8,10 +8,13 @@ from collections import deque
 import numpy as np
 
 from impedance_core.arrays import Array
-from sim_plant.lexos import HANDLE_DISTANCE
-from sim_plant.wearer_muscles import NAMES, WearerMuscles
+from sim_plant.emg import EmgSynthesiser
+from sim_plant.wearer_muscles import NAMES, WearerMuscles, electrodes
 
-UPPER_ARM = 0.30  # m
+JOINTS = ("shoulder_flexion", "elbow_flexion")
+# The arm of urdf/lexos.urdf: lengths (m), and each segment's first moment per kg of body (m).
+UPPER_ARM, HANDLE_DISTANCE = 0.30, 0.33
+UPPER_MOMENT, FOREARM_MOMENT = 0.028 * 0.131 + 0.022 * UPPER_ARM, 0.022 * 0.18
 VISUAL_DELAY_S = 0.15
 FELT_DELAY_S = 0.06  # of the arm's own position and speed
 PUSH_RISE_S = 0.3
@@ -20,6 +23,7 @@ PUSH_GAIN = 2.0  # 1/s, on the seen force error
 KP, KD, KI = np.array([15.0, 6.0]), np.array([3.0, 1.0]), np.array([15.0, 6.0])
 LEARNING_RATE = 0.5  # 1/s
 MOST_CORRECTION = 15.0  # N·m
+MOST_TENSION = 0.3  # every muscle's activation when asked to stiffen fully
 
 
 def hand_jacobian(pose: Array) -> Array:
@@ -29,16 +33,24 @@ def hand_jacobian(pose: Array) -> Array:
     return np.column_stack([upper + forearm, forearm])
 
 
-class Wearer:
-    """Each step, call `sense`, then one of `relax`, `strain`, `push` and `track`.
+def body_mass(seed: int) -> float:
+    """Return the mass (kg) of the wearer that a seed chooses."""
+    return float(np.clip(np.random.default_rng([seed, 5]).normal(75, 9), 55, 100))
 
-    Those return the muscles' torque (N·m) and leave the neural drives in `drive`.
+
+class Wearer:
+    """Each step, call `sense`, then one of `relax`, `strain`, `hold`, `push` and `track`.
+
+    Those return the muscles' torque (N·m) and leave the neural drives in `drive`, for `emg`.
+
+    Attributes:
+        weight: the torque (N·m) that carries the arm where it is.
     """
 
-    def __init__(self, seed: int, step_s: float) -> None:
+    def __init__(self, seed: int, step_s: float, rate_hz: float = 1000.0) -> None:
         self._rng = rng = np.random.default_rng([seed, 4])
         self._step = step_s
-        self.body_mass = float(np.clip(rng.normal(75, 9), 55, 100))
+        self.body_mass = body_mass(seed)
         self._muscles = WearerMuscles(rng)
         self._weight_belief = rng.normal(1, 0.05)
         self._habit = rng.normal(0, 0.2, len(NAMES))  # log preference for each muscle
@@ -48,15 +60,22 @@ class Wearer:
         self._tremor = rng.standard_normal(len(NAMES))
         self._seen: deque[Array] = deque(maxlen=round(VISUAL_DELAY_S / step_s) + 1)
         self._felt: deque[Array] = deque(maxlen=round(FELT_DELAY_S / step_s) + 1)
-        self._pose, self._speed, self._weight = np.zeros((3, 2))
+        self._pose, self._speed, self.weight = np.zeros((3, 2))
         self._intended_force, self._correction, self._cued_speed = np.zeros((3, 2))
         self._load = np.zeros((3, 2))  # learnt inertia, viscosity and friction at each joint
         self._alarm = 0.0
         self.drive = np.zeros(len(NAMES))
+        self._skin = EmgSynthesiser(electrodes(rng), rate_hz, np.random.default_rng([seed, 6]))
 
-    def sense(self, pose: Array, speed: Array, weight: Array) -> None:
-        """Take the arm's angles (rad), speeds (rad/s) and the torque of its weight (N·m)."""
-        self._pose, self._speed, self._weight = pose.copy(), speed.copy(), weight.copy()
+    def emg(self, count: int) -> Array:
+        """Return raw EMG of the recorded muscles at the present drives, (count, 4) in V."""
+        return self._skin.generate(self.drive, count)
+
+    def sense(self, pose: Array, speed: Array) -> None:
+        """Take the arm's angles (rad) and speeds (rad/s)."""
+        self._pose, self._speed = pose.copy(), speed.copy()
+        forearm, upper = FOREARM_MOMENT * np.sin(pose.sum()), UPPER_MOMENT * np.sin(pose[0])
+        self.weight = 9.81 * self.body_mass * np.array([upper + forearm, forearm])
         self._muscles.place(pose)
         for state, memory_s in ((self._wander, 3.0), (self._tremor, 0.05)):
             kept = np.exp(-self._step / memory_s)
@@ -69,6 +88,10 @@ class Wearer:
     def strain(self, direction: Array) -> Array:
         """Push as hard as possible along (forward, up)."""
         return self._contract(self._muscles.strain(direction @ hand_jacobian(self._pose)))
+
+    def hold(self, force: Array, cocontraction: float) -> Array:
+        """Apply about `force` (forward, up; N) without looking, and stiffen from 0 to 1."""
+        return self._exert(force @ hand_jacobian(self._pose), MOST_TENSION * cocontraction)
 
     def push(self, target: Array, force: Array) -> Array:
         """Carry the arm and bring the handle's force to a target, each (forward, up) in N."""
@@ -99,11 +122,11 @@ class Wearer:
         self._correction += rate * self._step
         np.clip(self._correction, -MOST_CORRECTION, MOST_CORRECTION, out=self._correction)
 
-    def _exert(self, torque: Array) -> Array:
-        torque = torque + self._correction + self._weight_belief * self._weight
+    def _exert(self, torque: Array, tension: float = 0.0) -> Array:
+        torque = torque + self._correction + self._weight_belief * self.weight
         preference = np.exp(self._habit + 0.15 * self._wander[:-1])
         # Losing the target makes the wearer stiffen.
-        tension = self._cocontraction * np.exp(0.3 * self._wander[-1]) + 0.1 * self._alarm
+        tension += self._cocontraction * np.exp(0.3 * self._wander[-1]) + 0.1 * self._alarm
         return self._contract(self._muscles.recruit(torque, preference, tension))
 
     def _contract(self, drive: Array) -> Array:

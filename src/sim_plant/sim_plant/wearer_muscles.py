@@ -33,6 +33,19 @@ NAMES = tuple(_MUSCLES)
 RECORDED = NAMES[:4]
 RISE_S, FALL_S = 0.04, 0.06
 MAX_SHORTENING = 10.0  # optimal lengths per second
+# What each electrode hears of its muscle's neighbours.
+_CROSSTALK = {
+    "BB": {"biceps, short head": 0.3, "brachialis": 0.15, "TB": 0.05},
+    "TB": {"triceps, lateral head": 0.2, "triceps, medial head": 0.15, "BB": 0.05},
+    "AD": {"middle deltoid": 0.15, "pectoralis major, clavicular": 0.15},
+    "PD": {"middle deltoid": 0.15, "teres major": 0.1, "TB": 0.1},
+}
+
+
+def electrodes(rng: np.random.Generator) -> Array:
+    """Return how strongly each electrode hears each muscle, (recorded, all)."""
+    shares = [[_CROSSTALK[site].get(name, site == name) for name in NAMES] for site in RECORDED]
+    return np.array(shares, dtype=float) * rng.lognormal(0, 0.3, (len(RECORDED), 1))
 
 
 class WearerMuscles:
@@ -60,14 +73,14 @@ class WearerMuscles:
         self._passive = np.expm1(5 * np.clip(fibre - 1, 0, 0.8) / 0.8) / np.expm1(5)
 
     def recruit(self, torque: Array, preference: Array, cocontraction: float) -> Array:
-        """Return the drives that give a torque (N·m) with the least Σ(a/preference)².
+        """Return the drives that give a torque (N·m) with the least Σ a²/preference.
 
         Every muscle is first activated by `cocontraction`.
         """
         gains = self._arms * self._force * self._active
         lacking = torque - self._arms @ (self._force * self._passive)
         lacking -= cocontraction * gains.sum(axis=1)
-        system = np.vstack([gains, np.diag(0.1 / preference)])
+        system = np.vstack([gains, np.diag(0.1 / np.sqrt(preference))])
         extra = nnls(system, np.concatenate([lacking, np.zeros(len(preference))]))[0]
         return np.minimum(cocontraction + extra, 1.0) ** (1 / self._exponent)
 

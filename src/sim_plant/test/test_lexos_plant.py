@@ -108,8 +108,9 @@ def test_the_wearer_reaches_a_force_with_more_muscles_than_are_recorded(seed):
     forces = []
     for _ in range(400):
         data = exos.data
-        wearer.sense(data.qpos[WEARER], data.qvel[WEARER], data.qfrc_bias[WEARER])
+        wearer.sense(data.qpos[WEARER], data.qvel[WEARER])
         forces.append(exos.handle_force[::2])
         exos.advance(0.01, wearer.push(np.array([0.0, 15.0]), forces[-1]))
     assert np.mean(forces[-100:], axis=0) == pytest.approx([0, 15], abs=2)
+    assert wearer.weight == pytest.approx(data.qfrc_bias[WEARER], abs=0.02)
     assert (wearer.drive[len(RECORDED) :] > 0.02).sum() >= 3
