@@ -8,6 +8,7 @@ from impedance_core.messages import (
     Diagnostics,
     Document,
     Joints,
+    Pose,
     StreamInfo,
     Task,
     Value,
@@ -48,6 +49,22 @@ PERSON_WRENCH = Topic("person/wrench", Wrench, "the person's measured endpoint f
 PERSON_CUE = Topic(
     "person/cocontraction", Joints, "position: how hard a recorded person was asked to stiffen"
 )
+PERSON_STIFFNESS = Topic(
+    "person/stiffness", Joints, "position: a simulated person's endpoint stiffness xx … zz, N/m"
+)
+ESTIMATED_WRENCH = Topic(
+    "estimated_wrench", Wrench, "the force estimated from EMG; zero with no frame if there is none"
+)
+VIRTUAL_STIFFNESS = Topic(
+    "virtual_stiffness", Joints, "position: `stiffness` (N/m), and the null-space `norm` behind it"
+)
+NULL_ACTIVATION = Topic(
+    "null_activation", Joints, "position: the part of each muscle's activation that makes no force"
+)
+STIFFNESS_MATRIX = Topic(
+    "stiffness_matrix", Joints, "position: positive definite endpoint stiffness xx, xy, … in N/m"
+)
+CURSOR = Topic("cursor", Joints, "position: the force cursor and its mean, as fractions of MVF")
 DRIVES = Topic("drives", Joints, "position: the flexor's and the extensor's drive, 0 to 1")
 JOINT_REFERENCE = Topic(
     "joint_reference", Joints, "reference angle, velocity and feed-forward torque (effort)"
@@ -61,6 +78,17 @@ JOINT_STIFFNESS = Topic(
 )
 JOINT_STATES = Topic("joint_states", Joints, "the robot's angle, velocity and motor torque")
 EXTERNAL_TORQUE = Topic("external_torque", Joints, "effort: a push on the robot's joints (N·m)")
+TOOL_POSE = Topic("tool_pose", Pose, "the measured pose of the robot's tool")
+CONTACT_WRENCH = Topic(
+    "contact_wrench", Wrench, "the largest force of a surface on the tool since the last message"
+)
+BRIDGE_TARGET = Topic("bridge/target", Pose, "the pose that the robot's tool is pulled to")
+BRIDGE_GAINS = Topic(
+    "bridge/gains", Joints, "per axis of the robot, position: stiffness; velocity: damping"
+)
+BRIDGE_STATE = Topic(
+    "bridge/state", Document, "`state`, its `reason`, the `estimate` taken, and `tank_j`"
+)
 TASK = Topic("task", Task, "what the protocol shows and asks, once per envelope frame")
 TRIALS = Topic("task/trials", Document, "the outcome of each finished trial")
 MODEL = Topic(
