@@ -11,7 +11,7 @@ from aic_up_controller import joint
 from aic_up_controller.annealing import EVALUATIONS, anneal
 from aic_up_controller.model import AicUpModel, Drives
 from aic_up_controller.parameters import Unit
-from aic_up_controller.pooled import fit_pooled
+from aic_up_controller.pooled import PooledFit
 from aic_up_controller.training import TrainingSet, Trial
 from emg_processing import Preprocessing
 from impedance_core.arrays import Array
@@ -47,14 +47,13 @@ def calibrate(
         data = replace(data, cocontraction=np.zeros(len(data.target)))
     if method == "annealing":
         units, drives = anneal(data, progress, seed, controller, evaluations)
+        scores = _scores(data, units, drives, controller)
     else:
-        units, drives = fit_pooled(data, lambda part: progress(0.7 * part), controller)
-    scores = _scores(data, units, drives, controller)
-    if method == "pooled":
-        units, drives = fit_pooled(
-            data.whole(), lambda part: progress(0.7 + 0.3 * part), controller, units,
-            _REFIT_ITERATIONS,
-        )  # fmt: skip
+        fit = PooledFit(controller)
+        scores = _scores(data, *fit.improve(data, lambda part: progress(0.7 * part)), controller)
+        units, drives = fit.improve(
+            data.whole(), lambda part: progress(0.7 + 0.3 * part), _REFIT_ITERATIONS
+        )
     scores |= _gains(data, units, drives)
     if scores["held_out_r2"] < 0.5:
         warnings.append(

@@ -12,18 +12,19 @@ from impedance_core.models import Model, Settings
 
 
 class Drives(Settings):
-    """Envelopes to two drives: u = clip(W·e^power + offset, 0, 1). The first raises the angle."""
+    """Envelopes e to two drives, clip(W·e^power + offset, 0, 1)^curve. The first raises q."""
 
     power: float = Field(gt=0, le=2)
     weights: tuple[tuple[float, ...], tuple[float, ...]]
     offset: tuple[float, float]
+    curve: float = Field(default=1.0, ge=1, le=3)
 
     def __call__(self, envelopes: Array) -> Array:
         """Map normalised envelopes (frames, channels) to drives (frames, 2); NaN stays NaN."""
         weights = np.array(self.weights)
         used = weights.any(axis=0)
         levels = np.maximum(envelopes[:, used], 0) ** self.power
-        return np.clip(levels @ weights[:, used].T + self.offset, 0, 1)
+        return np.clip(levels @ weights[:, used].T + self.offset, 0, 1) ** self.curve
 
 
 class AicUpModel(Model):

@@ -7,6 +7,8 @@ raise both gains and leave the joint where it is.
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -19,35 +21,97 @@ from impedance_core.arrays import Array
 
 #: How many times K and D must rise from rest to full co-contraction.
 STIFFNESS_RISE, DAMPING_RISE = 3.0, 1.5
-#: Least K at rest, N·m/rad.
-RESTING_STIFFNESS = 8.0
+#: Least and most K at rest, N·m/rad.
+RESTING_STIFFNESS = (8.0, 40.0)
 ITERATIONS = 8
 
-_POWER = 0.5  # evens out the envelopes' noise, which grows with their level
-_FULL_DRIVE = 0.5  # at the end of the range, and in full co-contraction
+_POWERS = (0.5, 1.0)  # a root suits on/off cues, and a line graded movements
 _RIDGE = 1e-3
 _PRIOR = 0.02  # rad of error that moving one parameter across its whole range must save
-_STAIRS = np.repeat([[0.0], [0.125], [0.25], [0.5], [1.0]], 2, axis=1)
-_START = np.tile((Unit().vector() - LOWER) / (UPPER - LOWER), 2).clip(0.01, 0.99)
+_STAIRS = np.repeat([[0.0], [0.25], [0.5], [1.0], [1.5]], 2, axis=1)
 _NUDGE = 1e-3
+# Beside both units, the fit shapes the drives: each side's gain and threshold, and their curve.
+_LOWER = np.concatenate([LOWER, LOWER, [0.3, 0.3, -0.1, -0.1, 1.0]])
+_UPPER = np.concatenate([UPPER, UPPER, [1.2, 1.2, 0.3, 0.3, 3.0]])
+_DEFAULTS = np.concatenate([Unit().vector(), Unit().vector(), [0.65, 0.65, 0.0, 0.0, 1.5]])
+_START = ((_DEFAULTS - _LOWER) / (_UPPER - _LOWER)).clip(0.01, 0.99)
 
 
-def pool(data: TrainingSet) -> Drives:
-    """Regress √envelopes on the drives wanted: each side's share of the angle, plus the cue."""
-    levels = np.maximum(data.envelopes[data.fitted], 0) ** _POWER
-    sides = np.maximum(np.outer(data.target[data.fitted], [1, -1]) / REACH, 0)
-    wanted = _FULL_DRIVE * (sides + data.cocontraction[data.fitted, None])
-    centred = levels - levels.mean(axis=0)
-    gram = centred.T @ centred / len(levels)
-    ridge = _RIDGE * np.trace(gram) / len(gram) + 1e-12
-    weights = np.linalg.solve(gram + ridge * np.eye(len(gram)), centred.T @ wanted / len(levels))
-    weights[np.ptp(levels, axis=0) == 0] = 0.0
-    offset = wanted.mean(axis=0) - levels.mean(axis=0) @ weights
-    return Drives(power=_POWER, weights=weights.T.tolist(), offset=offset.tolist())
+@dataclass(frozen=True, eq=False)
+class Pooling:
+    """Efforts = e^power·weights + offset: 1 at the end of the range and in full co-contraction."""
+
+    power: float
+    weights: Array  # (channels, 2)
+    offset: Array
+    error: float
+
+    @classmethod
+    def fitted(cls, data: TrainingSet, power: float) -> "Pooling":
+        """Regress the envelopes on each side's share of the angle, plus the cue to stiffen."""
+        levels = np.maximum(data.envelopes[data.fitted], 0) ** power
+        sides = np.maximum(np.outer(data.target[data.fitted], [1, -1]) / REACH, 0)
+        wanted = sides + data.cocontraction[data.fitted, None]
+        centred = levels - levels.mean(axis=0)
+        gram = centred.T @ centred / len(levels)
+        gram += (_RIDGE * np.trace(gram) / len(gram) + 1e-12) * np.eye(len(gram))
+        weights = np.linalg.solve(gram, centred.T @ wanted / len(levels))
+        weights[np.ptp(levels, axis=0) == 0] = 0.0
+        offset = wanted.mean(axis=0) - levels.mean(axis=0) @ weights
+        return cls(power, weights, offset, float(np.var(levels @ weights - wanted, axis=0).sum()))
 
 
-def _units(unit_box: Array) -> Array:
-    return LOWER + unit_box.reshape(2, -1) * (UPPER - LOWER)
+class PooledFit:
+    """A fit that can be continued on more data."""
+
+    def __init__(self, controller: bool = True) -> None:
+        self._controller = controller
+        self._point = _START
+
+    def improve(
+        self, data: TrainingSet, progress: Callable[[float], None], iterations: int = ITERATIONS
+    ) -> tuple[Array, Drives]:
+        """Return the units (2, 18) and their drives after some more Gauss-Newton steps."""
+        pooling = min((Pooling.fitted(data, p) for p in _POWERS), key=lambda found: found.error)
+        efforts = np.maximum(data.envelopes, 0) ** pooling.power @ pooling.weights + pooling.offset
+        residuals = partial(self._residuals, data, efforts)
+        done = 0
+
+        def jacobian(point: Array) -> Array:
+            nonlocal done
+            nudges = np.where(point > 0.5, -_NUDGE, _NUDGE)
+            here, *moved = workers.map(residuals, [point, *(point + np.diag(nudges))])
+            done += 1
+            progress(min(done / iterations, 1.0))
+            return (np.array(moved) - here).T / nudges
+
+        # The compiled model releases the GIL, so threads use every core.
+        with ThreadPoolExecutor(os.cpu_count()) as workers:
+            self._point = least_squares(
+                residuals, self._point, jacobian, (0, 1), ftol=2e-3, max_nfev=iterations
+            ).x
+        progress(1.0)
+        units, gain, threshold, curve = _unpack(self._point)
+        weights, offset = (gain * pooling.weights).T, gain * (pooling.offset - threshold)
+        return units, Drives(
+            power=pooling.power, weights=weights.tolist(), offset=offset.tolist(), curve=curve
+        )
+
+    def _residuals(self, data: TrainingSet, efforts: Array, point: Array) -> Array:
+        units, gain, threshold, curve = _unpack(point)
+        drives, stairs = ((gain * (e - threshold)).clip(0, 1) ** curve for e in (efforts, _STAIRS))
+        angle, out = data.run(units, drives, self._controller)
+        parts = [data.errors(angle), _PRIOR * (point - _START), _rules(units, stairs)]
+        stiff, resting = data.stiffening & data.fitted, data.resting & data.fitted
+        if stiff.any() and resting.any():
+            rise = _log_gains(out[stiff]).mean(axis=0) - _log_gains(out[resting]).mean(axis=0)
+            parts.append(0.3 * _shortfall(rise, np.array([STIFFNESS_RISE, DAMPING_RISE])))
+        return np.concatenate(parts)
+
+
+def _unpack(point: Array) -> tuple[Array, Array, Array, float]:
+    values = _LOWER + point * (_UPPER - _LOWER)
+    return values[:-5].reshape(2, -1), values[-5:-3], values[-3:-1], float(values[-1])
 
 
 def _shortfall(log_ratio: Array, least: Array | float) -> Array:
@@ -58,55 +122,16 @@ def _log_gains(out: Array) -> Array:
     return np.log(out[:, [joint.STIFFNESS, joint.DAMPING]] + 0.1)
 
 
-def _rules(units: Array) -> Array:
-    """Return how far a staircase of equal drives, a second each, breaks the design rules."""
-    out = joint.simulate(units, joint.relaxed(units), _STAIRS, 1.0, joint.STEP)
+def _rules(units: Array, stairs: Array) -> Array:
+    """Return how far a staircase of equal efforts, a second each, breaks the design rules."""
+    out = joint.simulate(units, joint.relaxed(units), stairs, 1.0, joint.STEP)
     gains = _log_gains(out)
     return np.concatenate(
         [
-            _shortfall(gains[0, 0], RESTING_STIFFNESS),
-            _shortfall(np.diff(gains, axis=0).ravel(), 1.05),
+            _shortfall(gains[0, 0], RESTING_STIFFNESS[0]),
+            _shortfall(-gains[0, 0], 1 / RESTING_STIFFNESS[1]),
+            _shortfall(np.diff(gains, axis=0).ravel(), 1.0),
             _shortfall(gains[3] - gains[0], np.array([STIFFNESS_RISE, DAMPING_RISE])),
             0.2 * out[:, joint.Q],
         ]
     )
-
-
-def fit_pooled(
-    data: TrainingSet,
-    progress: Callable[[float], None],
-    controller: bool = True,
-    start: Array | None = None,
-    iterations: int = ITERATIONS,
-) -> tuple[Array, Drives]:
-    """Return the fitted units (2, 18) and their drives. `start` continues an earlier fit."""
-    drives = pool(data)
-    inputs = drives(data.envelopes)
-    stiff, resting = data.stiffening & data.fitted, data.resting & data.fitted
-    rises = np.array([STIFFNESS_RISE, DAMPING_RISE])
-
-    def residuals(unit_box: Array) -> Array:
-        units = _units(unit_box)
-        angle, out = data.run(units, inputs, controller)
-        parts = [data.errors(angle), _PRIOR * (unit_box - _START), _rules(units)]
-        if stiff.any() and resting.any():
-            rise = _log_gains(out[stiff]).mean(axis=0) - _log_gains(out[resting]).mean(axis=0)
-            parts.append(0.3 * _shortfall(rise, rises))
-        return np.concatenate(parts)
-
-    done = 0
-
-    def jacobian(unit_box: Array) -> Array:
-        nonlocal done
-        nudges = np.where(unit_box > 0.5, -_NUDGE, _NUDGE)
-        here, *moved = workers.map(residuals, [unit_box, *(unit_box + np.diag(nudges))])
-        done += 1
-        progress(min(done / iterations, 1.0))
-        return (np.array(moved) - here).T / nudges
-
-    first = _START if start is None else ((start - LOWER) / (UPPER - LOWER)).ravel().clip(0, 1)
-    # The compiled model releases the GIL, so threads use every core.
-    with ThreadPoolExecutor(os.cpu_count()) as workers:
-        best = least_squares(residuals, first, jacobian, (0, 1), ftol=2e-3, max_nfev=iterations)
-    progress(1.0)
-    return _units(best.x), drives
