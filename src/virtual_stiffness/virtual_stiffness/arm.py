@@ -93,7 +93,8 @@ def muscle_forces(length: ArrayLike, activation: ArrayLike) -> tuple[Array, Arra
 def _pulling_vectors(q: Array) -> tuple[Array, Array]:
     """Lengths (..., 6), and the endpoint force per newton of tension, J^-T R, as (..., 6, 2)."""
     length, moment_arms = geometry(q)
-    return length, np.linalg.solve(jacobian(q).swapaxes(-1, -2), moment_arms).swapaxes(-1, -2)
+    pulling = np.linalg.solve(jacobian(q).swapaxes(-1, -2), moment_arms)
+    return length, np.asarray(pulling, dtype=float).swapaxes(-1, -2)
 
 
 def force_by_muscle(q: ArrayLike, activation: ArrayLike, *, passive: bool = False) -> Array:

@@ -48,16 +48,19 @@ def calibrate(
     signal: Signal = "auto",
     preprocessing: Preprocessing | None = None,
     delay_s: float | None = None,
+    curvature: float | None = None,
     mvc: Sequence[Table] = (),
 ) -> ForceModel:
     """Fit f(t) = H m(t − delay) + offset. Problems with the data are in the model's `warnings`.
 
     Cross-validation picks whatever is not given: whether the `signal` is raw, the filters, and
-    the delay. With `regularise` it also picks a ridge penalty and the activation's curvature;
+    the delay. With `regularise` it also picks a ridge penalty and the activation's `curvature`;
     without, the fit is plain least squares. `mvc` are further EMG recordings, of maximal
     contractions, for the normalisation.
     """
     _check(trials, mvc, delay_s)
+    if curvature is not None and not 0 <= curvature <= 100:
+        raise InputError(f"a curvature of {curvature:g}; give 0 to 100")
     names, targets = trials[0].emg.names, trials[0].force.names
     step_s = max(_STEP_S, 1 / min(trial.emg.rate_hz for trial in trials))
     bands = band_candidates(trials[0].emg, signal, step_s)
@@ -67,6 +70,7 @@ def calibrate(
     lags = np.arange(round(_LONGEST_SEARCHED_S / step_s) + 1)
     lags = lags if delay_s is None else np.array([round(delay_s / step_s)])
     ridges, curvatures = (RIDGES, CURVATURES) if regularise else (RIDGES[:1], CURVATURES[:1])
+    curvatures = curvatures if curvature is None else (curvature,)
 
     cleaned = [clean_force(t.force, envelope(t.emg, bands[0]).time) for t in trials]
     angles, groups = _postures(trials)

@@ -20,6 +20,11 @@ from virtual_stiffness.regression import FOLDS, RIDGES, ridge_path
 _LEAST_SPREAD = 0.05
 
 
+def entry_names(axes: int) -> tuple[str, ...]:
+    """The names of a matrix's entries, row by row: xx, xy, …"""
+    return tuple(row + column for row in "xyz"[:axes] for column in "xyz"[:axes])
+
+
 class StiffnessMap(Settings):
     """`terms` (1 + muscles, d, d) in N/m, K_0 first, for d = 1, 2 or 3 of the axes x, y, z.
 

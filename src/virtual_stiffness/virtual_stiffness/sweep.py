@@ -89,7 +89,7 @@ def _posture_sums(force: Array, stiffness: Array, rng: np.random.Generator) -> A
         row[1:6] = _reduce(first, second)
         if count**6 <= _SHUFFLE_UP_TO:
             norm, *measures = _sample.py_func(*(first[:, :, None] + second[:, None]).reshape(7, -1))
-            row[6] = shuffled_products(norm, np.stack(measures, axis=-1), rng)
+            row[6] = shuffled_products(np.asarray(norm), np.stack(measures, axis=-1), rng)
     return sums
 
 
