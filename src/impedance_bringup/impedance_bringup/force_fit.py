@@ -5,14 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from emg_processing import PRESETS, Preprocessing, envelope
+from emg_processing.stream import normalisation
+from impedance_bringup.force_stiffness import with_generic_arm
 from impedance_core.arrays import Array
 from impedance_core.recording import Table
-from sim_plant.isometric_arm import CHANNELS, Anatomy, IsometricArm
+from sim_plant.isometric_arm import CHANNELS, IsometricArm
 from virtual_stiffness import (
-    ForceEstimator,
     ForceModel,
-    StiffnessMap,
-    StiffnessScale,
     Trial,
     calibrate,
 )
@@ -47,22 +46,10 @@ def fit_frames(
     return with_generic_arm(model.changed(preprocessing=settings.normalised(rest, peak)))
 
 
-def with_generic_arm(model: ForceModel) -> ForceModel:
-    """Add the generic arm's stiffness matrix and scale, if the channels are its 12 muscles.
-
-    The scale maps the null-space norm to the major axis of that arm's ellipsoid.
-    """
-    if sorted(model.channels) != sorted(CHANNELS):
-        return model
-    rng = np.random.default_rng(0)
-    envelopes = 0.8 * rng.uniform(size=(400, 1)) * rng.uniform(size=(400, len(CHANNELS)))
-    estimate = ForceEstimator(model.changed(delay_s=0.0)).process(envelopes)
-    matrices = Anatomy.of().stiffness(envelopes[:, [model.channels.index(c) for c in CHANNELS]])
-    scale = StiffnessScale.fit(estimate.norm, np.linalg.eigvalsh(matrices)[:, -1])
-    return model.changed(
-        stiffness_matrix=StiffnessMap.from_matrices(estimate.activation, matrices),
-        stiffness_scale=scale.model_copy(update={"measured": False}),
-    )
+def normalised(envelopes: Array, model: ForceModel) -> Array:
+    """Return envelopes (..., channels) from before the fit, as the model's own chain gives them."""
+    rest, span, floor = normalisation(model.preprocessing, len(model.channels))
+    return np.asarray(np.maximum((envelopes - rest) / span, floor))
 
 
 def simulated_model(seed: int, settings: Preprocessing = PRESETS["borzelli"]) -> ForceModel:

@@ -1,0 +1,156 @@
+"""Putting a force model's stiffness in N/m: from measurements, perturbations or a model arm."""
+
+import argparse
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from impedance_bringup import emg_options
+from impedance_bringup.console import say_each
+from impedance_core import labels
+from impedance_core.arrays import Array
+from impedance_core.errors import InputError
+from impedance_core.recording import Channel, Recording, Table
+from sim_plant.isometric_arm import CHANNELS, Anatomy
+from virtual_stiffness import (
+    Estimate,
+    ForceEstimator,
+    ForceModel,
+    StiffnessMap,
+    StiffnessScale,
+    arm,
+)
+
+_METRES = {"": 1.0, "m": 1.0, "cm": 0.01, "mm": 0.001}
+_OUTSIDE_RAD = np.radians(10.0)
+# Frames closer than this are nearly copies, and would flatter the cross-validation.
+_APART_S = 0.2
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the three ways to calibrate stiffness."""
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--stiffness", metavar="COLS", help="measured N/m: one column, or a matrix's 4 or 9")
+    add("--displacement", metavar="COLS", help="slow perturbations of the hand along each target")
+    add(
+        "--arm", metavar="ARM", help="a model arm: generic, or the planar one's SHOULDER,ELBOW in °"
+    )
+
+
+def calibrated(
+    model: ForceModel, options: argparse.Namespace, recordings: Sequence[Recording]
+) -> ForceModel:
+    """Return the model with the stiffness scale and matrix that the options give."""
+    if options.arm:
+        return _with_named_arm(model, options.arm)
+    columns = options.stiffness or options.displacement
+    if not columns:
+        return model
+    rows = [_observations(model, r, columns, bool(options.displacement)) for r in recordings]
+    norm, activation, measured, residual = map(np.concatenate, zip(*rows, strict=True))
+    try:
+        if options.displacement:
+            matrix = _from_perturbations(activation, measured, residual)
+        elif measured.shape[1] == 1:
+            return model.changed(stiffness_scale=StiffnessScale.fit(norm, measured[:, 0]))
+        elif measured.shape[1] in (4, 9):
+            axes = round(measured.shape[1] ** 0.5)
+            matrix = StiffnessMap.from_matrices(activation, measured.reshape(-1, axes, axes))
+        else:
+            raise InputError(f"--stiffness selects {measured.shape[1]} columns; give 1, 4 or 9")
+        scale = StiffnessScale.fit(norm, _major_axis(matrix.affine(activation)))
+    except InputError as error:
+        raise InputError(f"{recordings[0].source}: {error}") from None
+    return model.changed(stiffness_matrix=matrix, stiffness_scale=scale)
+
+
+def estimated(model: ForceModel, emg: Table, recording: Recording) -> tuple[Array, Estimate]:
+    """Return the frames' times (s) and the causal estimate, at the recording's own postures."""
+    frames = emg_options.envelopes_of(emg, model.preprocessing, recording.source)
+    posture = None
+    if model.postures:
+        angles = []
+        joints = recording.select(model.postures.joints)
+        for joint, known in zip(joints, np.transpose(model.postures.angles), strict=True):
+            angle, notes = labels.in_radians(joint, recording.source)
+            say_each("note", notes)
+            if np.any(
+                np.abs(angle.values - angle.values.clip(min(known), max(known))) > _OUTSIDE_RAD
+            ):
+                line = f"{joint.name!r} leaves the calibrated postures; H stays at the nearest"
+                say_each("warning", [f"{recording.source}: {line}"])
+            angles.append(labels.held(angle, frames.time))
+        posture = np.column_stack(angles)
+    return frames.time, ForceEstimator(model, frames.step_s).process(frames.values, posture)
+
+
+def with_generic_arm(model: ForceModel) -> ForceModel:
+    """Add the generic arm's stiffness matrix and scale, if the channels are its 12 muscles."""
+    if sorted(model.channels) != sorted(CHANNELS):
+        return model
+    order = [model.channels.index(name) for name in CHANNELS]
+    return _with_arm(model, lambda envelopes: Anatomy.of().stiffness(envelopes[:, order]))
+
+
+def _with_named_arm(model: ForceModel, name: str) -> ForceModel:
+    muscles = CHANNELS if name == "generic" else arm.MUSCLES
+    if sorted(model.channels) != sorted(muscles):
+        raise InputError(f"--arm {name} needs EMG columns named {', '.join(muscles)}; rename them")
+    if name == "generic":
+        return with_generic_arm(model)
+    try:
+        degrees = [float(part) for part in name.split(",")]
+    except ValueError:
+        degrees = []
+    if len(degrees) != 2 or not all(5 <= angle <= 125 for angle in degrees):
+        raise InputError(f"--arm {name}: give generic, or two angles from 5 to 125°, like 45,85")
+    q, order = np.radians(degrees), [model.channels.index(muscle) for muscle in muscles]
+    return _with_arm(model, lambda e: arm.endpoint_stiffness(q, e[:, order], "short_range"))
+
+
+def _with_arm(model: ForceModel, stiffness: Callable[[Array], Array]) -> ForceModel:
+    """Fit the matrix to an arm's, and the scale to its major axis, over random activations."""
+    rng = np.random.default_rng(0)
+    envelopes = 0.8 * rng.uniform(size=(400, 1)) * rng.uniform(size=(400, len(model.channels)))
+    estimate = ForceEstimator(model.changed(delay_s=0.0, postures=None)).process(envelopes)
+    matrices = stiffness(envelopes)
+    scale = StiffnessScale.fit(estimate.norm, _major_axis(matrices))
+    return model.changed(
+        stiffness_matrix=StiffnessMap.from_matrices(estimate.activation, matrices),
+        stiffness_scale=scale.model_copy(update={"measured": False}),
+    )
+
+
+def _major_axis(matrices: Array) -> Array:
+    return np.asarray(np.linalg.eigvalsh(matrices)[:, -1], dtype=float)
+
+
+def _observations(
+    model: ForceModel, recording: Recording, columns: str, perturbed: bool
+) -> list[Array]:
+    """Rows of |n|, activations, the columns' values, and the force that H leaves unexplained."""
+    time, estimate = estimated(model, recording.table(model.channels), recording)
+    channels = recording.select(columns)
+    values = np.column_stack([channel.at(time) for channel in channels])
+    force = np.column_stack([channel.at(time) for channel in recording.select(model.targets)])
+    residual = force - estimate.force if perturbed else np.zeros_like(force)
+    known = np.flatnonzero(np.isfinite(np.column_stack([estimate.norm, values, residual])).all(1))
+    rows = known[np.unique(time[known] // _APART_S, return_index=True)[1]]
+    values = values[rows]
+    if perturbed and len(rows):
+        values = (values - values.mean(axis=0)) * [_metres(c, recording.source) for c in channels]
+    return [estimate.norm[rows], estimate.activation[rows], values, residual[rows]]
+
+
+def _metres(channel: Channel, source: str) -> float:
+    if channel.unit not in _METRES:
+        raise InputError(f"{source}: {channel.name!r} is in {channel.unit}; give m, cm or mm")
+    return _METRES[channel.unit]
+
+
+def _from_perturbations(activation: Array, displacement: Array, residual: Array) -> StiffnessMap:
+    if displacement.shape != residual.shape:
+        raise InputError("give one --displacement column for each --target, in the same order")
+    # A sensor reads the force on the hand or the force of the hand; a held arm is stable.
+    sign = np.sign((displacement * residual).sum())
+    return StiffnessMap.from_perturbations(activation, displacement, sign * residual)
