@@ -89,6 +89,9 @@ BRIDGE_GAINS = Topic(
 BRIDGE_STATE = Topic(
     "bridge/state", Document, "`state`, its `reason`, the `estimate` taken, and `tank_j`"
 )
+MECHANICS = Topic(
+    "manipulandum/samples", Block, "a manipulandum's `angle` (rad) and `torque` (N·m), in blocks"
+)
 TASK = Topic("task", Task, "what the protocol shows and asks, once per envelope frame")
 TRIALS = Topic("task/trials", Document, "the outcome of each finished trial")
 MODEL = Topic(
