@@ -8,11 +8,14 @@
 
   <exec_depend>impedance_core</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
-  <exec_depend>python3-pydantic</exec_depend>
+  <exec_depend>python3-scipy</exec_depend>
 
+  <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
 
   <export>
     <build_type>ament_python</build_type>
+    <!-- rosdep lacks these, or has them too old: see requirements-ros.txt. -->
+    <pip_depend>pydantic</pip_depend>
   </export>
 </package>

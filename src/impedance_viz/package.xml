@@ -7,9 +7,10 @@
   <license>Apache-2.0</license>
 
   <exec_depend>impedance_core</exec_depend>
-  <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
+  <exec_depend>python3-numpy</exec_depend>
 
+  <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
 
   <export>
