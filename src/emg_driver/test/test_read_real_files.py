@@ -36,6 +36,16 @@ FACTS = [
     (V73 + "gm_norm_MVC.mat", 4000, 1, "gm_norm_MVC", "", 4000, 240001, 0.00495728),
     (V73 + "Time.mat", None, 1, "time", "", 4000, 240001, 0),
 ]
+NORAXON = [
+    ("BICEPS BR. LT", "uV", 2000.4, 200, 42.0735),
+    ("LAT. TRICEPS LT", "uV", 2000.4, 200, 90.9297),
+]
+DISCOVER = [
+    ("Biceps", "mV", 1925.9259, 260, 0.0420735),
+    ("Biceps: ACC X", "G", 148.1481, 20, 0.0909297),
+    ("Triceps", "mV", 1925.9259, 260, 0.021168),
+    ("Triceps: ACC X", "G", 148.1481, 20, -0.1513605),
+]
 
 
 @pytest.mark.parametrize("facts", FACTS, ids=lambda facts: facts[0])
@@ -47,6 +57,35 @@ def test_right_answers(data_dir, facts):
     assert (channel.unit, channel.rate_hz, len(channel.values)) == (unit, rate, samples)
     assert channel.values[0] == pytest.approx(first, rel=1e-6)
     assert np.isfinite(channel.values).all()
+
+
+@pytest.mark.parametrize(
+    ("pattern", "header"),
+    [("myo_*/*/*.txt", 0), ("myo_grip/*.csv", 1), ("ceinms_gait/*/*", "endheader")],
+)
+def test_every_value_is_what_numpy_reads(data_dir, pattern, header):
+    files = sorted(data_dir.glob(pattern))
+    assert files
+    for file in files:
+        lines = file.read_text().splitlines()
+        if isinstance(header, int):
+            expected = np.loadtxt(lines[header:], delimiter=",")
+        else:
+            expected = np.loadtxt(lines[lines.index(header) + 2 :])[:, 1:]
+        np.testing.assert_array_equal(read(file, 200).table("*").values, expected)
+
+
+@pytest.mark.parametrize(
+    "file", ["trigno_discover.csv", "trigno_discover_times.csv", "noraxon.csv"]
+)
+def test_samples_of_vendors_layouts(data_dir, file):
+    path = data_dir.parent / "layouts" / file
+    if not path.exists():
+        pytest.skip("no folder 'layouts' beside MYOIMP_DATA")
+    recording = read(path)
+    found = [(c.name, c.unit, c.rate_hz, len(c.values), c.values[0]) for c in recording.channels]
+    assert found == (NORAXON if file == "noraxon.csv" else DISCOVER)
+    assert not any(word in repr(recording) for word in ("Placeholder", "Sample", "1900"))
 
 
 def test_gait_files_pair_up_by_folder(data_dir):

@@ -63,6 +63,10 @@ SAVED = {
     "line break in a title": CLEAN.replace("bíceps (µV)", '"bíceps\n(µV)"'),
     "line break in a cell": CLEAN.replace("\n", ",ok\n").replace("ok\n2.002", '"a\nb"\n2.002'),
     "stray quotes": CLEAN.replace("\n", ",ok\n").replace("ok\n2.00", '"\n2.00'),
+    "titles that end in colons": "time:,bíceps (µV):,force [N]:\n" + BODY,
+    "row of sample counts": CLEAN.replace("\n", "\n,40,40\n", 1),
+    "pandas index": "".join(f"{n or ''},{row}\n" for n, row in enumerate(CLEAN.splitlines())),
+    "R row names": "".join(f"{n},{row}\n" for n, row in enumerate(CLEAN.splitlines()))[2:],
     "text column": CLEAN.replace("\n", ',"ok, good"\n'),
 }
 
@@ -132,6 +136,7 @@ def test_rate_comes_from_the_file_then_from_the_user(opened):
     assert columns(opened("1,2\n3,4\n", rate=200)) == {"ch1": [1, 3], "ch2": [2, 4]}
     assert opened("# Sampling rate: 1.5 kHz\na,b\n1,2\n3,4\n").channels[0].rate_hz == 1500
     assert opened("Frequency\t1500\n1\t2\n3\t4\n").channels[0].values.tolist() == [1, 3]
+    assert opened("ANALOG\n1000,Hz\na,b\n1,2\n3,4\n").channels[0].rate_hz == 1000
     overruled = opened(CLEAN, rate=200)
     assert overruled.channels[0].rate_hz == 500
     assert "--rate 200 is not used" in overruled.notes[0]
@@ -195,6 +200,12 @@ def test_names(opened):
         (CLEAN.replace("2.000,", "about 2.000,"), "line 2, column 1"),
         (CLEAN.replace("2.040,", "2.0.40,"), r"line 22, column 1: the text '2\.0\.40'"),
         (CLEAN.replace("2.040,", "2.040,1,"), "line 22 has 4 cells"),
+        ("1,(2)\n2,(3)\n3,4\n4,5-\n", r"line 1, column 2: the text '\(2\)'"),
+        ("a\tb\n0.5\t1.5\n0,5\t2.5\n", "'0,5' is not a number with a decimal point"),
+        (
+            '# OpenSignals Text File Format\n# {"column": ["nSeq", "A1"]}\n0\t32.936\n1\t32.920\n',
+            "thousands separator",
+        ),
         (CLEAN + CLEAN, "line 42: text or a second header"),
         (CLEAN + BODY, "time goes back .* at sample 41"),
         (CLEAN.replace(".", ","), "3 title.* 6 columns.*decimal points"),
@@ -257,6 +268,7 @@ def test_people_stay_out_of_the_result(opened, header):
         "First name,Last name,Sex\nAda,Lovelace,F\n",
         "10.12.1915,170,60\n",
         "Trial,Name,Lovelace\nx,x,x\n",
+        "Ada,Lovelace,walk\ntime,a,v\n",
     ],
 )
 def test_facts_about_a_person_are_not_taken_for_titles(opened, header):

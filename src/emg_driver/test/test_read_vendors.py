@@ -57,6 +57,21 @@ FILES = {
         "trigno_discover",
         [("Biceps", "mV", 1000, 0, [1, 2, 3])],
     ),
+    "discover in ms, without its preamble": (
+        "Biceps (1), \nEMG 1 Time Series (ms), EMG 1 (mV)\n, 2000 Hz\n0, 1\n0.5, 2\n1, 3\n",
+        "trigno_discover",
+        [("Biceps", "mV", 2000, 0, [1, 2, 3])],
+    ),
+    "discover without sensors": (
+        DISCOVER + "Lovelace\nEMG 1 (mV), EMG 2 (mV)\n2000 Hz, 2000 Hz\n1, 3\n2, 4\n",
+        "trigno_discover",
+        [("EMG 1", "mV", 2000, 0, [1, 2]), ("EMG 2", "mV", 2000, 0, [3, 4])],
+    ),
+    "emgworks renamed and saved by pandas": (
+        "X[s],Biceps [V],X[s].1,Grip [N]\n0,1,0,5\n0.0005,2,0.002,6\n0.001,3,0,0\n",
+        "emgworks",
+        [("Biceps", "V", 2000, 0, [1, 2, 3]), ("Grip", "N", 500, 0, [5, 6])],
+    ),
     "emgworks with zero padding": (
         LABELS + "\nX[s]\tS 1: EMG 1\tX[s]\tS 1: ACC.X 1\n"
         "0\t1\t0\t5\n0.001\t2\t0.002\t6\n0.001\t3\t0\t0\n0.002\t0\t0\t0\n",
@@ -88,6 +103,12 @@ FILES = {
         "noraxon",
         [("TIB.ANT. RT", "uV", 1500, 0.5, [1, 2])],
     ),
+    "noraxon with other facts": (
+        "Born,Count,Frequency,Begin Time,Time Units\n1815-12-10,2,1500,500,ms\n\n"
+        "A (uV),B (uV)\n1,3\n2,4\n",
+        "noraxon",
+        [("A", "uV", 1500, 0.5, [1, 2]), ("B", "uV", 1500, 0.5, [3, 4])],
+    ),
     "noraxon ascii": (
         "Name\tLovelace\nFrequency\t1500\nDate\t1815-12-10\n\nTime,s\tLT BICEPS,uV\n"
         "0\t1\n0.00067\t2\n0.00133\t3\n",
@@ -107,6 +128,11 @@ FILES = {
             ("LASI.X", "mm", 100, 0.1, [NAN, 1]),
             ("LASI.Y", "mm", 100, 0.1, [NAN, 2]),
         ],
+    ),
+    "vicon with a unit after the rate": (
+        "Devices\n1000,Hz\nFrame,Sub Frame,EMG1\n,,V\n1,0,7\n1,1,8\n2,0,9\n",
+        "vicon",
+        [("EMG1", "V", 1000, 0, [7, 8, 9])],
     ),
     "openbci 4": (
         "%OpenBCI Raw EEG Data\n%Number of channels = 1\n%Sample Rate = 250.0 Hz\n"

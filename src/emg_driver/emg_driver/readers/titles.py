@@ -45,6 +45,9 @@ def is_unit(text: str) -> bool:
 def split_unit(title: str) -> tuple[str, str]:
     """Split "biceps (mV)" into name and unit. "biceps (left)" and "EMG (A)" are just names."""
     title = clean(title)
+    first, dot, repeat = title.rpartition(".")
+    if dot and repeat.isdigit() and "." not in first and is_time(*split_unit(first)):
+        title = first  # pandas saves a second time column as "X[s].1"
     match = _BRACKETED.fullmatch(title)
     if match and match[1] and is_unit(unit := match[2].strip()) and unit != "A":
         return match[1].rstrip(" _,") or title, unit

@@ -8,14 +8,17 @@ from emg_driver.readers.text import delimited, delsys, vendors, vicon
 from emg_driver.readers.text.layout import find_layout
 from emg_driver.readers.text.lines import LEGACY, Lines
 
+_DISCOVER = r"application:\W{1,6}trigno discover|sensor mode: |\bemg \d+ \(mv\).*\n.*\d ?hz\b"
+_EMGWORKS = r'^"?label: .*sampling frequency:|^"?x ?\[s\].*(?:: |\bx ?\[s\])'
+_NORAXON = r"^(?=.*\bfrequency\b)(?=.*\b(?:begin[ _]time|count)\b)(?=.*\b(?:type|born)\b)\D*$"
 # A format's name, what its header holds, and its reader. The first match wins.
 _FORMATS = (
     ("opensignals", r"opensignals text file", vendors.read_opensignals),
     ("openbci", r"^\W{1,3}openbci raw", vendors.read_openbci),
     ("opensim", r"^\W{0,2}endheader\b", vendors.read_opensim),
-    ("trigno_discover", r"application:\W{1,6}trigno discover|sensor mode: ", delsys.read_discover),
-    ("emgworks", r'^"?label: .*sampling frequency:|^"?x ?\[s\].*: ', delsys.read_emgworks),
-    ("noraxon", r'^"?type\W(?=.*\bbegin_time\b).*\bfrequency\b', vendors.read_noraxon),
+    ("trigno_discover", _DISCOVER, delsys.read_discover),
+    ("emgworks", _EMGWORKS, delsys.read_emgworks),
+    ("noraxon", _NORAXON, vendors.read_noraxon),
     ("vicon", r'^"?frame[",;\t ]{1,4}sub ?frame\b', vicon.read),
     ("biometrics", r"^\W?channel \w+: '.*'\W{1,6}\d+ values", vendors.read_biometrics),
     ("delimited", r"", delimited.read),

@@ -180,6 +180,8 @@ class Body:
                 shown = "" if _MAYBE_PERSONAL.search(row[column]) else f" {row[column]!r:.30}"
                 what = "time" if self._kinds[column] is Kind.CLOCK else "number"
                 mark = " with a decimal comma" if self._layout.decimal == "," else ""
+                if not mark and cells.number(row[column], ",") is not None:
+                    mark = " with a decimal point, as the others are"
                 raise InputError(
                     f"line {line}, column {column + 1}: the text{shown} is not a {what}{mark}; "
                     "correct it, empty it if the sample is missing, or remove a row of totals"

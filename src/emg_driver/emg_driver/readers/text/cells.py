@@ -24,6 +24,7 @@ _CLOCK = re.compile(
     re.ASCII | re.IGNORECASE,
 )
 DATE = re.compile(r"\d\d?[-/.]\d\d?[-/.](?:19|20)\d\d|(?:19|20)\d\d[-/.]\d\d?[-/.]\d\d?")
+_ACCOUNTING = re.compile(r"\(\d[\d.,]*\)|\d[\d.,]*-")
 _WORDS = {"true": 1.0, "false": 0.0}
 _LONGEST = 64  # characters in a number or a time
 
@@ -97,6 +98,8 @@ def kind(cell: str) -> Kind:
         value = number(cell, ",")
     if value is not None:
         return Kind.EMPTY if math.isnan(value) else Kind.NUMBER
+    if _ACCOUNTING.fullmatch(cell):
+        return Kind.NUMBER  # so that (5) or 5- is refused, and its column not left out as text
     return Kind.TEXT if clock(cell) is None else Kind.CLOCK
 
 

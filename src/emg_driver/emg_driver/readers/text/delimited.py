@@ -4,13 +4,16 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
+
 from emg_driver.readers import titles
 from emg_driver.readers.builder import Builder
 from emg_driver.readers.text import cells
 from emg_driver.readers.text.cells import Kind
-from emg_driver.readers.text.columns import add_table, read_columns
+from emg_driver.readers.text.columns import Column, add_table, is_time, read_columns
 from emg_driver.readers.text.layout import COMMENTS, Layout, trimmed
 from emg_driver.readers.text.lines import Lines
+from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 
 _RATE = re.compile(
@@ -19,10 +22,11 @@ _RATE = re.compile(
     r"(\d{1,9}(?:[.,]\d+)?(?:e[+-]?\d{1,3})?)(?![.,]?\d)[\s\",;]{0,4}(khz)?",
     re.IGNORECASE,
 )
+_LONE_RATE = re.compile(r'()"?(\d{1,9}(?:\.\d+)?)[\s",;]{0,4}(k?hz)[\s",;]*', re.IGNORECASE)
 _GROUPED_RATE = re.compile(r"[1-9]\d?[.,]\d00")
 _FEW_ROWS = 32  # prose, too, has a few lines with numbers
 _LIST_OF_TITLES = re.compile(r"^(?:labels|columns) ?:=? *", re.IGNORECASE)
-_NO_UNIT = ("", "-", "–", "1", "none", "n/a", "na")
+_NO_UNIT = ("", "-", "–", "1", "none", "n/a", "na", "unit", "units", "unit:", "units:")
 
 
 def read(lines: Lines, layout: Layout, out: Builder) -> None:
@@ -39,6 +43,9 @@ def read(lines: Lines, layout: Layout, out: Builder) -> None:
         )
     if rows < 2 or (rows < _FEW_ROWS and not titled and Kind.TEXT in layout.kinds):
         raise InputError("it has no table of samples; give a recording with one row per sample")
+    if titled and not named[0][0] and columns[0].index == 0 and _numbers_rows(columns[0].values):
+        out.left_out([columns.pop(0).name], "as it only numbers the rows")
+    _drop_row_of_counts(columns)
     add_table(out, columns, stated_rate(layout))
 
 
@@ -46,7 +53,8 @@ def stated_rate(layout: Layout) -> float | None:
     """Return the rate in Hz if the header states exactly one, as in "Sample rate: 1000 Hz"."""
     rates = set()
     for line in layout.header:
-        for title_unit, value, unit in _RATE.findall(line):
+        lone = _LONE_RATE.fullmatch(line)
+        for title_unit, value, unit in [lone.groups()] if lone else _RATE.findall(line):
             kilo = "khz" in (title_unit.lower(), unit.lower())
             if _GROUPED_RATE.fullmatch(value) and not kilo:
                 return None  # 2,000 or 2.000 could be 2 Hz or 2 kHz
@@ -60,6 +68,11 @@ def column_titles(layout: Layout) -> list[tuple[str, str]]:
     units: list[str] = []
     if len(rows) > 1 and _are_units(rows[-1]) and _fits(rows[-2], layout):
         units = ["" if cell.lower() in _NO_UNIT else cell.strip("()[] ") for cell in rows.pop()]
+    if rows and len(rows[-1]) > 1 and all(cell.endswith(":") for cell in rows[-1]):
+        rows[-1] = [cell[:-1] for cell in rows[-1]]
+    first = np.array([cells.number(data[0]) for data in layout.sample], dtype=float)
+    if rows and 1 < len(rows[-1]) == layout.width - 1 and first[0] == 1 and _numbers_rows(first):
+        rows[-1].insert(0, "")  # R gives its row names no title
     if not rows or not _fits(rows[-1], layout):
         _refuse_mismatch(rows, layout)
         return [("", "")] * layout.width
@@ -103,6 +116,19 @@ def told_apart(names: Sequence[str], groups: Sequence[str]) -> list[str]:
         f"{group}: {name}" if name and group and counts[name] > 1 else name
         for name, group in zip(names, groups, strict=True)
     ]
+
+
+def _numbers_rows(values: Array) -> bool:
+    return len(values) > 2 and values[0] % 1 == 0 and bool(np.all(np.diff(values) == 1))
+
+
+def _drop_row_of_counts(columns: Sequence[Column]) -> None:
+    """Drop a first row that has no time, and gives each channel's number of samples."""
+    if len(columns) < 2 or not (is_time(columns[0]) and np.isnan(columns[0].values[0])):
+        return
+    if all(c.values[0] == np.isfinite(c.values[1:]).sum() for c in columns[1:]):
+        for column in columns:
+            column.values = column.values[1:]
 
 
 def _title_rows(layout: Layout) -> list[list[str]]:
@@ -173,6 +199,8 @@ def _fits(row: Sequence[str], layout: Layout) -> bool:
 
 def _are_units(row: Sequence[str]) -> bool:
     bare = [cell.strip("()[] ") for cell in row if cell.lower() not in _NO_UNIT]
+    if any(titles.is_time(cell, "") for cell in row):
+        return False  # "time,a,v" are titles, though A and V are units
     bracketed = all(cell[0] in "([" for cell in row if cell)
     return bracketed or 2 * sum(map(titles.is_unit, bare)) >= len(bare)
 

@@ -24,6 +24,7 @@ _FIELD = re.compile(
 )
 _HERTZ = re.compile(r"(-?\d{1,9}(?:[.,]\d+)?) ?hz", re.IGNORECASE)
 _PERIOD = re.compile(r"-?[\d.,]+(?:e-?\d+)? ?s", re.IGNORECASE)
+_SERIAL = re.compile(r" ?\(\d+\)$")
 _RATE_IN_TITLE = re.compile(rf"(?: -)? ?\({_HERTZ.pattern}\)", re.IGNORECASE)
 
 
@@ -52,23 +53,27 @@ def read_emgworks(lines: Lines, layout: Layout, out: Builder) -> None:
 def read_discover(lines: Lines, layout: Layout, out: Builder) -> None:
     """Read a Trigno Discover export. A sensor's only EMG channel takes the sensor's name."""
     rate_row: list[str] = []
-    rows = []
+    rows, has_modes = [], False
     for row in layout.rows:
         first = next(cell for cell in row if cell).lower()
         if _HERTZ.fullmatch(first):
             rate_row = row
-        elif not (first.endswith(":") or "sensor mode" in first or _PERIOD.fullmatch(first)):
+        elif "sensor mode" in first:
+            has_modes = True
+        elif not (first.endswith(":") or _PERIOD.fullmatch(first)):
             rows.append(row)
-    if len(rows) < 2:
-        raise InputError("its Trigno Discover header lacks sensors or titles; export it again")
-    title_row = rows[-1]
-    sensors = carried_right(padded(rows[-2], len(title_row)))
+    if not rows:
+        raise InputError("its Trigno Discover header lacks the titles; export it again")
+    title_row, above = rows[-1], rows[-2] if len(rows) > 1 else []
+    # Without modes or serial numbers, the row above may be a heading with a person's name.
+    above = above if has_modes or any(map(_SERIAL.search, above)) else []
+    sensors = carried_right(padded(above, len(title_row)))
     rates = [
         _discover_rate(cell, title)
         for cell, title in zip(padded(rate_row, len(title_row)), title_row, strict=True)
     ]
     named = [titles.split_unit(_RATE_IN_TITLE.sub("", title)) for title in title_row]
-    named = [("time", "s") if "time series" in n.lower() else (n, unit) for n, unit in named]
+    named = [("time" if "time series" in name.lower() else name, unit) for name, unit in named]
     # Markers are listed to the right of the signals.
     columns = read_columns(lines, layout, named, out, open_ended=True)
     _name_by_sensor(columns, sensors)
@@ -109,7 +114,7 @@ def _discover_rate(cell: str, title: str) -> float | None:
 
 
 def _name_by_sensor(columns: Sequence[Column], sensors: Sequence[str]) -> None:
-    short = {sensor: re.sub(r" ?\(\d+\)$", "", sensor) or sensor for sensor in sensors}
+    short = {sensor: _SERIAL.sub("", sensor) or sensor for sensor in sensors}
     uses = Counter(short.values())
     emg = [column for column in columns if column.name.upper().startswith("EMG")]
     emg_count = Counter(sensors[column.index] for column in emg)
@@ -166,7 +171,7 @@ def _belongs(time: Column, signal: Column, rate: float | None) -> bool:
     if len(stamps) < 2:
         return False
     step = float(np.nanmax(stamps) - np.nanmin(stamps)) / (len(stamps) - 1)
-    return abs(step * rate - 1) < 0.1
+    return abs(step * (titles.time_scale(time.name, time.unit) or 1.0) * rate - 1) < 0.1
 
 
 def _filled(values: Array) -> int:

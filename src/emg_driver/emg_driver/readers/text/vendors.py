@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from emg_driver.readers import timebase
+from emg_driver.readers import timebase, titles
 from emg_driver.readers.builder import Builder
 from emg_driver.readers.text import cells
 from emg_driver.readers.text.columns import Column, add_table, is_time, read_columns
@@ -33,7 +33,8 @@ def read_noraxon(lines: Lines, layout: Layout, out: Builder) -> None:
     """Read a Noraxon MR export. Of its row of facts only timing and signal name are used."""
     rows = [*layout.rows, []]
     at = next((n for n, row in enumerate(rows[:-1]) if "frequency" in map(str.lower, row)), -2)
-    facts = dict(zip(map(str.lower, rows[at]), rows[at + 1], strict=False))
+    keys = (key.lower().replace(" ", "_") for key in rows[at])
+    facts = dict(zip(keys, rows[at + 1], strict=False))
     rate, count, start = (
         _value(facts.get(key, "")) for key in ("frequency", "count", "begin_time")
     )
@@ -48,7 +49,8 @@ def read_noraxon(lines: Lines, layout: Layout, out: Builder) -> None:
     columns = read_columns(lines, layout, named, out)
     _check_count(out, columns, count)
     if rate and rate > 0 and not any(map(is_time, columns)):
-        out.add(columns, timebase.Grid(rate, start or 0.0))
+        scale = titles.SECONDS.get(facts.get("time_units", "").lower(), 1.0)
+        out.add(columns, timebase.Grid(rate, (start or 0.0) * scale))
     else:
         add_table(out, columns, rate if rate and rate > 0 else None)
 
@@ -136,12 +138,19 @@ def read_opensignals(lines: Lines, layout: Layout, out: Builder) -> None:
             f"its OpenSignals header lists {len(names)} columns and {len(rates)} rate(s) for "
             f"{layout.width} columns of data; export it again, one file per device"
         )
+    dotted = [cell for row in layout.sample for cell in row if "." in cell]
+    grouped = dotted and all(re.fullmatch(r"[1-9]\d{0,2}(?:\.\d{3})+", cell) for cell in dotted)
+    if grouped and not re.search(r"convertedvalues: ?1", header, re.IGNORECASE):
+        raise InputError(
+            f"its samples are whole counts, so {dotted[0]!r} seems to hold a thousands separator; "
+            "save the numbers with no grouping"
+        )
     groups = [f"device {n}" for n, device in enumerate(devices, 1) for _ in device]
     columns = read_columns(lines, layout, [(n, "") for n in told_apart(names, groups)], out)
     counters = [column for column in columns if names[column.index].lower() == "nseq"]
     signals = [column for column in columns if column not in counters]
     rate = out.stated_grid(float(rates.pop()) if rates else None).rate_hz
-    if counters and counters[0].values[0] > 2**32:  # a phone's sensors count nanoseconds
+    if counters and 2**32 < counters[0].values[0] < np.inf:  # a phone's sensors count nanoseconds
         out.add(signals, out.stamped_grid(counters[0].values, 1e-9, rate))
     elif counters:
         out.add(signals, timebase.counted_grid(counters[0].values, rate, wraps=True))

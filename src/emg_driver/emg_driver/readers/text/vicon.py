@@ -39,7 +39,8 @@ def _read_section(lines: Lines, layout: Layout, out: Builder) -> bool:
     above, titles, below = rows[: found[-1]], rows[found[-1]], rows[found[-1] + 1 :]
     groups = carried_right(padded(above[-1] if above and not above[-1][0] else [], len(titles)))
     groups = [group.rpartition(":")[2].strip() for group in groups]  # from "Subject:Marker"
-    rates = [cells.number(row[0], layout.decimal) for row in above if len(row) == 1]
+    lone = [row[0] for row in above if _squeezed(row[1:]) in ([], ["hz"])]
+    rates = [cells.number(cell.lower().removesuffix("hz"), layout.decimal) for cell in lone]
     rate = next((rate for rate in reversed(rates) if rate is not None), None)
     sections = [row[0].lower() for row in above if row[0].lower() in _SECTIONS]
     if sections[-1:] in ([], ["devices"]):
