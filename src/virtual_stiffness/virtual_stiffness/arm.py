@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from impedance_core.arrays import Array
+from impedance_core.errors import InputError
 
 StiffnessKind = Literal["active", "total", "short_range"]
 
@@ -34,10 +35,13 @@ _SHORT_RANGE = 23.4  # fibre stiffness in units of force / optimal length (Cui e
 _DEFLECTION = np.radians(0.01)
 
 
-def workspace() -> Array:
-    """The 169 postures (169, 2) of the study: 5 to 125 degrees in steps of 10 at each joint."""
+def workspace(count: int = 169) -> Array:
+    """`count` of the study's 169 postures, (count, 2): 5 to 125° in steps of 10 at each joint."""
+    if not 1 <= count <= 169:
+        raise InputError(f"{count} poses; give 1 to 169")
     angles = np.radians(np.arange(5.0, 126.0, 10.0))
-    return np.stack(np.meshgrid(angles, angles, indexing="ij"), axis=-1).reshape(-1, 2)
+    grid = np.stack(np.meshgrid(angles, angles, indexing="ij"), axis=-1).reshape(-1, 2)
+    return grid[np.linspace(0, len(grid) - 1, count).round().astype(int)]
 
 
 def joint_positions(q: ArrayLike) -> Array:
