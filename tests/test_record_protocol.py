@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from emg_driver.nodes.emg_driver import Player
 from emg_processing.nodes.emg_processing import EmgProcessing
 from emg_processing.nodes.signal_quality import SignalQuality
 from emg_processing.normalisation import Normalisation
@@ -106,6 +107,19 @@ def test_it_still_records_when_nobody_contracts(tmp_path):
     graph = recorded(tmp_path, movements="Wave.")
     assert not (tmp_path / "model.yaml").exists()
     assert graph.values["task"][-1].phase == "record"
+
+
+@pytest.mark.parametrize(("emg", "columns"), [("", [0]), ("grip,biceps", [1, 0])])
+def test_of_a_file_only_the_emg_is_played_unless_columns_are_named(tmp_path, emg, columns):
+    values = np.random.default_rng(0).normal(size=(2000, 2)).round(3)
+    np.savetxt(tmp_path / "trial.csv", values, delimiter=",", header="biceps (mV),grip (N)")
+    graph = LocalGraph()
+    graph.add(Player, {"file": str(tmp_path / "trial.csv"), "rate": 1000, "emg": emg})
+    graph.add(EmgProcessing)
+    graph.add(Record, {"calibrate": False, "duration": 0, "out": str(tmp_path)})
+    graph.start()
+    played = np.vstack([block.values for block in graph.values["emg/raw"]])
+    np.testing.assert_allclose(played, values[:, columns], rtol=1e-6)
 
 
 def test_a_stored_calibration_still_opens():

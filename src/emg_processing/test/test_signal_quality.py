@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from planted_faults import KINDS, made_up_emg, plant
+from scipy.io import loadmat
 
 from emg_processing.quality import QualityMonitor, assess, assess_recording
 from emg_processing.quality.features import WindowAnalyser
@@ -128,6 +129,17 @@ def test_only_raw_emg_is_judged():
     )
     assert list(found) == ["biceps", "triceps"]
     assert faults(found) == {("triceps", "flat")}
+
+
+def test_a_noisy_force_is_not_emg_but_a_drifting_electrode_is():
+    noise = np.random.default_rng(0).normal(size=8000)
+    stepped = noise + 5 * (np.arange(8000) // 1000)
+    assert list(assess_recording(recording(a=("V", stepped), b=("µV", stepped)))) == ["b"]
+
+
+def test_the_torque_of_a_shaken_ankle_is_not_emg(data_dir):
+    angle, torque = loadmat(data_dir / "ankle_perturbation/z.mat", variable_names="z")["z"].T
+    assert assess_recording(recording(ch1=("", angle), ch2=("", torque))) == {}
 
 
 def test_an_untitled_file_has_its_dead_channel_found_and_its_label_left_alone():

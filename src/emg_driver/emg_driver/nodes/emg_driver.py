@@ -6,6 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from emg_driver import read_trials
+from emg_driver.readers.builder import listed
+from emg_processing.quality.identify import raw_emg_channels
 from impedance_core import labels, topics
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
@@ -22,7 +24,7 @@ _LEAD_S = 0.2
 class PlayerParams(SourceParams):
     file: str = Field(default="", description="recording or bag; join parts of a trial with `;`")
     rate: float = Field(default=0.0, ge=0, le=1e6, description="Hz, if the file gives no rate")
-    emg: str = Field(default="", description="EMG columns; by default the model's, or all others")
+    emg: str = Field(default="", description="EMG columns; by default the model's, or guessed")
     target: str = Field(default="", description="columns of measured angles, or one of labels")
     map: str = Field(default="", description="angle (rad) of each label, like 0=0,1=0.8,2=-0.8")
     cocontraction: str = Field(default="", description="column of the cue to stiffen, or COL=LABEL")
@@ -54,8 +56,8 @@ class Player(Source):
         if self._angles and self._torques and len(self._angles) != len(self._torques):
             raise InputError(f"{recording.source}: name as many torque columns as target columns")
         taken = {c.name for c in (*self._angles, *self._torques, *self._forces, *self._cues)}
-        rest = [channel.name for channel in recording.channels if channel.name not in taken]
-        self._emg = emg = recording.table(params.emg or model.get("channels") or rest)
+        rest = [channel for channel in recording.channels if channel.name not in taken]
+        self._emg = emg = recording.table(params.emg or model.get("channels") or _emg(rest, io))
         info = StreamInfo(0, emg.names, emg.units, emg.rate_hz, simulated=recording.simulated)
         super().__init__(params, io, info, _LEAD_S)
         if self._angles or self._torques:
@@ -86,6 +88,18 @@ class Player(Source):
 
 def _parts(file: str) -> list[str]:
     return [file] if Path(file).exists() else file.split(";")
+
+
+def _emg(channels: list[Channel], io: Io) -> list[str]:
+    """Return the names of the channels that look like raw EMG, or of all if none does."""
+    if not channels:
+        raise InputError("no column is left for the EMG; name its columns with emg:=")
+    names = [channel.name for channel in raw_emg_channels(channels)]
+    if not names:
+        io.log("no column looks like raw EMG, so all are played; choose with emg:=", "warning")
+    elif others := [channel.name for channel in channels if channel.name not in names]:
+        io.log(f"not played, as unlike raw EMG: {listed(others)}; choose with emg:=")
+    return names or [channel.name for channel in channels]
 
 
 def _with_columns_of(model: dict, params: PlayerParams, recording: Recording) -> PlayerParams:

@@ -26,7 +26,7 @@ def raw_emg_channels(channels: Sequence[Channel]) -> list[Channel]:
     """Return the channels to judge as raw EMG, by unit, name, rate and spectrum."""
     possible = [channel for channel in channels if _could_be_emg(channel)]
     windows = {channel: _windows(channel) for channel in possible}
-    evident = {c for c in possible if _is_broadband(windows[c], c.rate_hz)}
+    evident = {c for c in possible if _is_broadband(windows[c], c)}
     kinds = {(channel.unit, channel.rate_hz) for channel in evident}
     series = {(_series(channel), channel.unit, channel.rate_hz) for channel in evident}
 
@@ -86,12 +86,16 @@ def _is_envelope(windows: Array) -> bool:
     )
 
 
-def _is_broadband(windows: Array, rate_hz: float) -> bool:
-    """Raw EMG has much of its power above 20 Hz, and not only while nothing happens."""
+def _is_broadband(windows: Array, channel: Channel) -> bool:
+    """Raw EMG has much of its power above 20 Hz, about a level that doesn't follow the effort."""
     if not len(windows) or len(np.unique(windows[:4])) < 4 or _is_envelope(windows):
         return False
     centred = windows - windows.mean(axis=1, keepdims=True)
     power = np.abs(fft.rfft(centred * np.hanning(windows.shape[1]))) ** 2
-    fast = power[:, fft.rfftfreq(windows.shape[1], 1 / rate_hz) >= EMG_BAND_HZ[0]].sum(axis=1)
-    share = fast / np.maximum(power.sum(axis=1), 1e-300)
-    return bool(np.median(share) > 0.2)
+    fast = fft.rfftfreq(windows.shape[1], 1 / channel.rate_hz) >= EMG_BAND_HZ[0]
+    share = np.median(power[:, fast].sum(axis=1) / np.maximum(power.sum(axis=1), 1e-300))
+    # A noisy or shaken force is fast too, but its level wanders. So may a DC-coupled electrode's.
+    levels = windows.mean(axis=1)
+    wander = np.median(np.abs(levels - np.median(levels))) / np.median(centred.std(axis=1))
+    electrode = _VOLTS.fullmatch(channel.unit) and channel.unit[0] not in "vV"
+    return bool(share > 0.2 and (electrode or wander < (1.0 if share > 0.8 else 0.15)))
