@@ -27,14 +27,14 @@ class EmgSetup:
     """Which EMG to use, and its optional calibration.
 
     Attributes:
-        columns: names or globs, separated by commas.
+        columns: names or globs separated by commas, or a sequence of exact names.
         muscles: columns to average, per muscle. Any other channel stands for a muscle alone.
         quiet, contractions: raw EMG at rest and at `effort`, for whitening and MVC scaling.
         step_s: time between the model's estimates.
     """
 
-    columns: str
-    muscles: Sequence[str] = ()
+    columns: str | Sequence[str]
+    muscles: Sequence[str | Sequence[str]] = ()
     quiet: Recording | None = None
     contractions: Sequence[Recording] = ()
     effort: float = 0.5
@@ -113,7 +113,10 @@ def _result(trial: Trial, fit: Fit) -> TrialResult:
 
 
 def _live_channels(
-    recordings: Sequence[Recording], columns: str, mechanical: Sequence[str], notes: list[str]
+    recordings: Sequence[Recording],
+    columns: Sequence[str],
+    mechanical: Sequence[str],
+    notes: list[str],
 ) -> tuple[str, ...]:
     """Return the selected names, less the angle, the torque and channels with no signal."""
     first = recordings[0]
@@ -134,7 +137,7 @@ def _live_channels(
 
 
 def _muscles(
-    recording: Recording, channels: Sequence[str], groups: Sequence[str]
+    recording: Recording, channels: Sequence[str], groups: Sequence[Sequence[str]]
 ) -> tuple[tuple[str, ...], ...]:
     muscles: list[tuple[str, ...]] = []
     left = list(channels)

@@ -70,6 +70,13 @@ class Elbow:
             bracing=rng.uniform(0.03, 0.05),
         )
 
+    def torque_at(self, effort: float) -> float:
+        """Return the net torque at a fraction of MVC, flexion positive, antagonist included."""
+        agonist = int(effort > 0)
+        return effort * (
+            self.strength[agonist] - self.antagonist_share * self.strength[1 - agonist]
+        )
+
     def limb(self, activation: Array, unsteadiness: Array | float = 0.0) -> Limb:
         """Return the mechanics at activations (2,), with unit-variance noise on the torques."""
         relative = activation / 0.3
@@ -140,7 +147,7 @@ class ElbowPerson:
 
         agonist = int(torque > 0)
         pull, oppose = elbow.strength[agonist], elbow.strength[1 - agonist]
-        effort = min(abs(torque) / (pull - elbow.antagonist_share * oppose), 1.0)
+        effort = min(abs(torque / elbow.torque_at(2 * agonist - 1)), 1.0)
         antagonist = elbow.antagonist_share * effort
         if free:
             wander = np.exp(_COCONTRACTION_SPREAD * self._wander[2])

@@ -15,7 +15,7 @@ _SETTLING_S = 2.0
 class ElbowRig:
     """Records `CHANNELS`, `angle`, `torque`, and the true `stiffness` and `damping`.
 
-    Efforts are fractions of the person's strength, flexion positive. Each recording starts
+    Efforts are fractions of MVC, flexion positive. Each recording starts
     once the person has settled. The true values include the device's.
     """
 
@@ -44,7 +44,7 @@ class ElbowRig:
         return self._record(seconds, cue)
 
     def _torque(self, effort: float) -> float:
-        return effort * self._person.elbow.strength[effort > 0]
+        return self._person.elbow.torque_at(effort)
 
     def _record(
         self,

@@ -87,9 +87,9 @@ class Manipulandum:
         return float(self._state[0])
 
     @property
-    def load(self) -> float:
-        """The steady torque in N m that the person feels."""
-        return self._last.load if self._last.torque_control else 0.0
+    def load(self) -> float | None:
+        """The steady torque in N m that the person feels; None unless the handle is free."""
+        return self._last.load if self._last.torque_control else None
 
     def command(self, command: Command) -> None:
         """Take a command, within the device's limits. A non-finite one makes it hold."""

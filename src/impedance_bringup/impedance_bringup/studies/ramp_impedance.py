@@ -1,0 +1,135 @@
+"""Dai's experiment on simulated elbows: errors, coverage of the intervals, and whitening."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from emg_processing import calibrate_amplitude, envelope
+from impedance_bringup import ramp_report, reporting
+from impedance_bringup.config_file import load_config
+from impedance_bringup.console import progress_bar, show
+from impedance_bringup.graph import resolve
+from impedance_bringup.nodes.ramp_impedance import RampSession
+from impedance_bringup.ramp_trials import Comparison, RampTrials
+from impedance_bringup.session import check_unused
+from impedance_core.arrays import Array
+from impedance_core.errors import InputError
+from impedance_core.local import LocalGraph
+from impedance_protocols.ramp_impedance import SIZES
+from impedance_viz.report import Report
+from joint_impedance.calibration import LIVE_CHAIN
+from sim_plant.elbow import CHANNELS, EMG_RATE_HZ, Elbow
+from sim_plant.elbow_rig import ElbowRig
+
+_EFFORTS = (0.02, 0.1, 0.5)
+_PROCESSORS = ("1 raw", "1, noise subtracted", "1 whitened", "4, noise subtracted", "4 whitened")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the study's options."""
+    add = parser.add_argument
+    add("--out", type=Path, required=True, metavar="DIR", help="a new folder for the report")
+    add("--participants", type=int, default=7, metavar="N", help="seeds 0 to N − 1 (default: 7)")
+    add("--size", choices=list(SIZES), default="paper", help="of each session (default: paper)")
+    add("--method", choices=["corrected", "paper"], default="corrected", help="the preprocessing")
+    add("--viscosity", choices=["linear", "sqrt"], default="linear", help="B against effort")
+
+
+def run(options: argparse.Namespace) -> None:
+    """Take each participant through the protocol, without ROS, and write the report."""
+    if options.participants < 2:
+        raise InputError("statistics need --participants 2 or more")
+    check_unused(options.out)
+    given = {key: getattr(options, key) for key in ("size", "method", "viscosity")}
+    comparisons, covered, amplitudes = [], [], []
+    with progress_bar("simulating") as progress:
+        for seed in range(options.participants):
+            progress(seed / options.participants)
+            trials = simulate(seed, **given)
+            comparisons.append(trials.compare(SIZES[options.size].ramp_s))
+            covered.append(_covered(comparisons[-1], seed))
+            amplitudes.append(_amplitude_scores(seed))
+
+    report = Report(f"ramp_impedance on {options.participants} simulated elbows")
+    report.notices.append(reporting.SIMULATED)
+    ramp_report.add_agreement(comparisons, report)
+    ramp_report.add_levels(comparisons, report)
+    ramp_report.add_statistics(comparisons, report)
+    _add_coverage(covered, report)
+    _add_amplitudes(np.array(amplitudes), report)
+    facts = {"study": "ramp-impedance", "simulated": True, "participants": options.participants}
+    for line in reporting.save(report, options.out, facts | given):
+        show(line)
+
+
+def simulate(seed: int, **arguments: str) -> RampTrials:
+    """Return the trials that `myoimp run ramp_impedance` gives for a seed."""
+    nodes = resolve(load_config("ramp_impedance"), {"seed": str(seed), **arguments}).nodes
+    graph = LocalGraph(keep=False)
+    for name in ("participant", "plant", "emg_processing"):
+        graph.add(nodes[name].stage, nodes[name].parameters, name)
+    protocol = graph.add(RampSession, nodes["protocol"].parameters | {"out": ""})
+    graph.start()
+    return protocol.kept
+
+
+def _covered(comparison: Comparison, seed: int) -> dict[str, np.ndarray]:
+    """Mark the 95% intervals that hold the true value."""
+    resting = np.array(Elbow.seeded(seed).limb(np.zeros(2)).with_device()[:3])
+    pairs = {"resting I, B and K": (comparison.rest.mean_interval, resting)}
+    for name, (intervals, known) in comparison.intervals.items():
+        pairs |= {f"{name} {p}": (intervals[:, i], known[:, i]) for i, p in enumerate("BK")}
+    return {name: (ends[:, 0] <= x) & (x <= ends[:, 1]) for name, (ends, x) in pairs.items()}
+
+
+def _add_coverage(covered: list[dict[str, np.ndarray]], report: Report) -> None:
+    pooled = {name: np.concatenate([each[name] for each in covered]) for name in covered[0]}
+    report.results["coverage"] = {name: hits.mean() for name, hits in pooled.items()}
+    report.heading("Coverage of the 95% intervals")
+    report.table(
+        ["estimate", "intervals", "that hold the true value (%)"],
+        [(name, len(hits), 100 * hits.mean()) for name, hits in pooled.items()],
+    )
+
+
+def _amplitude_scores(seed: int) -> Array:
+    """Return the flexor's SNR and bias (%), (2, processors, efforts), of 250 ms means."""
+    rig = ElbowRig(seed)
+    calibration = [rig.steady(5, 0.0), rig.steady(5, 0.5)]
+    tests = [rig.steady(20, effort) for effort in _EFFORTS]
+    scores = np.empty((2, len(_PROCESSORS), len(_EFFORTS)))
+    for row, processor in enumerate(_PROCESSORS):
+        names = CHANNELS[4:] if processor.startswith("4") else CHANNELS[5:6]
+        rest, half = (each.table(names) for each in calibration)
+        whiten = "whitened" in processor
+        chain = calibrate_amplitude(LIVE_CHAIN, rest, [half], muscles=[names], whiten=whiten)
+        for column, (test, effort) in enumerate(zip(tests, _EFFORTS, strict=True)):
+            every = chain.changed(smoothing="none", step_s=1 / EMG_RATE_HZ, noise=None)
+            values = envelope(test.table(names), every).values[:, 0]
+            means = values.reshape(-1, round(EMG_RATE_HZ / 4))[2:].mean(axis=1)
+            if chain.noise and chain.mvc and "subtracted" in processor:
+                floor = np.mean(np.divide(chain.noise, chain.mvc))
+                means = np.sqrt(np.maximum(means**2 - floor**2, 0.0))
+            scores[:, row, column] = means.mean() / means.std(), 100 * (means.mean() / effort - 1)
+    return scores
+
+
+def _add_amplitudes(scores: Array, report: Report) -> None:
+    snr, bias = scores.mean(axis=0)
+    gain, worst = (snr[-1] / snr[0])[1:].min(), np.abs(scores[:, 1, -1, 0]).max()
+    report.results["amplitude"] = {
+        "efforts": _EFFORTS,
+        "snr": dict(zip(_PROCESSORS, snr, strict=True)),
+        "bias_percent": dict(zip(_PROCESSORS, bias, strict=True)),
+    }
+    report.headlines.append(
+        f"From 10% MVC up, four whitened channels have {gain:.1f}× the SNR of one raw channel. "
+        f"Their bias at 2% MVC is {bias[-1, 0]:+.1f}%, and at worst {worst:.1f}%."
+    )
+    report.heading("EMG amplitude")
+    report.text("SNR is the mean over the standard deviation of 250 ms means, in 20 s holds.")
+    report.table(
+        ["channels", *(f"{what} at {e:.0%}" for what in ("SNR", "bias (%)") for e in _EFFORTS)],
+        [(name, *row) for name, row in zip(_PROCESSORS, np.hstack([snr, bias]), strict=True)],
+    )
