@@ -99,12 +99,20 @@ class Bridge:
         self._goal: Array | None = None
         self._time = -math.inf
 
+    @property
+    def is_safe(self) -> bool:
+        """Whether the gains are the safe ones, or nothing is commanded."""
+        last = self.command
+        return last is None or np.allclose((last.stiffness, last.damping), self._gains.safe)
+
     def estimate(
         self, now: float, stamp: float, stiffness: ArrayLike, damping: ArrayLike = ()
     ) -> None:
         """Take the person's stiffness (one or more values) and, if the method gives it, damping."""
         k, d = (np.ravel(np.asarray(values, dtype=float)) for values in (stiffness, damping))
-        if not (np.isfinite(k).all() and np.isfinite(d).all()):
+        if not len(k):
+            self._reject(self._estimates, "is missing")
+        elif not (np.isfinite(k).all() and np.isfinite(d).all()):
             self._reject(self._estimates, "is not finite")
         elif not self._gains.fits(len(k)):
             self._reject(self._estimates, f"has {len(k)} values, which estimate_min does not fit")
@@ -149,6 +157,14 @@ class Bridge:
         else:
             self.fault(f"the fixed level is {level}, not between 0 and 1")
 
+    def set_range(self, relaxed: ArrayLike, stiff: ArrayLike) -> None:
+        """Replace `estimate_min` and `estimate_max` with a person's measured estimates."""
+        low, high = (np.ravel(np.asarray(values, dtype=float)) for values in (relaxed, stiff))
+        if 0 < len(low) == len(high) and np.all((low > -1e12) & (low < high) & (high < 1e12)):
+            self._gains.relaxed, self._gains.stiff = low, high
+        else:
+            self.fault("the range of the estimate is not valid")
+
     def enable(self, now: float) -> str:
         """Start following the inputs, with a full tank. Return why not, or "" on success."""
         if problem := self._problem(now):
@@ -162,13 +178,17 @@ class Bridge:
 
     def stop(self) -> None:
         """Hold the target and ramp to the safe impedance."""
-        if self.state != "fault":
-            self.state, self.reason, self._goal = "disabled", "stopped", None
+        self.state, self.reason, self._goal = "disabled", "stopped", None
 
     def fault(self, reason: str) -> None:
         """Stop because of `reason`, if active. The first reason is kept."""
         if self.state == "active":
             self.state, self.reason, self._goal = "fault", reason, None
+
+    def release(self) -> None:
+        """Command nothing more, unless active. The next `enable` starts where the robot is."""
+        if self.state != "active":
+            self.command = None
 
     def step(self, now: float) -> Command | None:
         """Advance to `now` and return the command, or None before the first `enable`."""

@@ -10,6 +10,7 @@ class GainMap:
     """Maps estimates into the robot's range, and knows the bounds and rates of both gains.
 
     Attributes:
+        relaxed, stiff: The estimates that give the lowest and the highest stiffness.
         stiffness_bounds, damping_bounds: Lowest and highest values, each (axes,).
         stiffness_rate, damping_rate: Largest changes per second, (axes,).
         safe: The stiffness and damping after a stop or a fault.
@@ -18,7 +19,7 @@ class GainMap:
     def __init__(self, limits: Limits):
         self._limits = limits
         self._mass = limits.per_axis("mass")
-        self._relaxed, self._stiff = np.array(limits.estimate_min), np.array(limits.estimate_max)
+        self.relaxed, self.stiff = np.array(limits.estimate_min), np.array(limits.estimate_max)
         self._fixed = limits.per_axis("fixed_damping") if limits.fixed_damping else None
         low, high = limits.per_axis("stiffness_min"), limits.per_axis("stiffness_max")
         self.stiffness_bounds = (low, high)
@@ -30,7 +31,7 @@ class GainMap:
 
     def fits(self, count: int) -> bool:
         """Return whether an estimate of `count` values matches the configured range."""
-        return count > 0 and len(self._relaxed) in (1, count)
+        return count > 0 and len(self.relaxed) in (1, count)
 
     def levels(self, estimate: Array) -> Array:
         """Return each axis's place in its range, from 0 (relaxed) to 1 (stiff).
@@ -38,8 +39,8 @@ class GainMap:
         An estimate with a value for each axis sets each. In Cartesian space three values set x,
         y and z, and their mean level the rotations. Otherwise the mean level sets every axis.
         """
-        inside = np.clip(estimate, self._relaxed, self._stiff)
-        levels = (inside - self._relaxed) / (self._stiff - self._relaxed)
+        inside = np.clip(estimate, self.relaxed, self.stiff)
+        levels = (inside - self.relaxed) / (self.stiff - self.relaxed)
         spread = np.full(len(self._mass), levels.mean())
         if len(levels) == len(spread) or (self._limits.space == "cartesian" and len(levels) == 3):
             spread[: len(levels)] = levels

@@ -30,6 +30,7 @@ events = st.one_of(
     st.tuples(st.just("estimate"), anything, vectors, vectors),
     st.tuples(st.just("measure"), anything, vectors),
     st.tuples(st.just("aim"), vectors),
+    st.tuples(st.just("set_range"), vectors, vectors),
     st.tuples(st.just("quality"), st.sampled_from(["", "flat"])),
     st.tuples(st.just("fix_level"), st.none() | anything),
     st.tuples(st.sampled_from(["stop", "enable"])),

@@ -72,6 +72,25 @@ def test_a_fixed_level_replaces_the_estimate_until_released():
     assert rig.run(0.4, 0.0).stiffness[0] == pytest.approx(100)
 
 
+def test_a_measured_range_replaces_the_configured_one():
+    rig = Rig().enabled()
+    rig.bridge.set_range([1000.0], [3000.0])
+    assert rig.run(0.4, 1500.0).stiffness[0] == pytest.approx(300)
+
+
+def test_after_a_release_it_starts_again_from_where_the_robot_is():
+    rig, moved = Rig().enabled(), POSE + 0.3 * ALONG_X
+    rig.bridge.release()
+    assert rig.run(0.2) is not None and not rig.bridge.is_safe
+    rig.bridge.stop()
+    rig.run(0.4)
+    assert rig.bridge.is_safe
+    rig.bridge.release()
+    assert rig.run(0.1, pose=moved) is None
+    assert rig.bridge.enable(rig.now) == ""
+    np.testing.assert_array_equal(rig.run(0.1, pose=moved).target, moved)
+
+
 def test_target_moves_at_the_speed_limit_and_waits_for_a_blocked_robot():
     rig = Rig().enabled()
     rig.bridge.aim([0.9, 0, 0.5, 0, 0, math.sin(1.0), math.cos(1.0)])
@@ -85,10 +104,11 @@ def test_target_moves_at_the_speed_limit_and_waits_for_a_blocked_robot():
 FAULTS = {
     "the estimate is stale": lambda rig: rig.run(0.3, stiffness=None),
     "the estimate is not finite": lambda rig: rig.run(0.02, math.nan),
-    "the estimate has 0 values": lambda rig: rig.run(0.02, []),
+    "the estimate is missing": lambda rig: rig.run(0.02, []),
     "the robot's position is stale": lambda rig: rig.run(0.3, pose=None),
     "the robot's position is not valid": lambda rig: rig.run(0.02, pose=np.zeros(7)),
     "the target is not valid": lambda rig: rig.bridge.aim(POSE * math.nan),
+    "the range of the estimate": lambda rig: rig.bridge.set_range([5.0], [5.0]),
     "the fixed level is 2": lambda rig: rig.bridge.fix_level(2),
     "bad EMG: ch3 flat": lambda rig: (rig.bridge.quality("ch3 flat"), rig.bridge.quality("")),
     "stopped": lambda rig: rig.bridge.stop(),
