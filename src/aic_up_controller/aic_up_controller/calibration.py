@@ -114,16 +114,18 @@ def _scores(data: TrainingSet, units: Array, drives: Drives, controller: bool) -
 
 
 def _gains(data: TrainingSet, units: Array, drives: Drives) -> dict[str, float]:
-    """Return the median gains at rest, and how many times co-contraction raises them."""
+    """Return the median gains at rest, how co-contraction raises them, and K_max·|q_r|_max."""
     out = data.run(units, drives(data.envelopes), controller=False)[1]
     rest, stiff = (
         np.median(out[frames], axis=0) if frames.any() else np.full(5, math.nan)
         for frames in (data.resting, data.stiffening)
     )
+    largest = np.nanmax(np.abs(out), axis=0)
     rise = stiff / np.maximum(rest, 1e-9)
     return {
         "resting_stiffness": float(rest[joint.STIFFNESS]),
         "resting_damping": float(rest[joint.DAMPING]),
         "stiffness_rise": float(rise[joint.STIFFNESS]),
         "damping_rise": float(rise[joint.DAMPING]),
+        "max_torque": data.scale * float(largest[joint.STIFFNESS] * largest[joint.Q]),
     }

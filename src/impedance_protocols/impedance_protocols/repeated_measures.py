@@ -6,7 +6,7 @@ statsmodels has no correction for sphericity, so the epsilons are computed here.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 from scipy import linalg, stats
@@ -78,6 +78,30 @@ def bonferroni(values: Array) -> dict[tuple[int, int], float]:
         for i, j in pairs
     ]
     return dict(zip(pairs, multipletests(raw, method="bonferroni")[1].tolist(), strict=True))
+
+
+def wilcoxon_p(first: Array, second: Array) -> float:
+    """Return the two-sided p of the signed-rank test; NaN with fewer than two complete pairs.
+
+    Equal pairs are dropped. It is exact up to 50 pairs without ties, and up to 13 with them;
+    beyond that it is the normal approximation.
+    """
+    # Rounded, so that equal differences tie whatever their last bits.
+    differences = np.round(first - second, 9)
+    differences = differences[np.isfinite(differences)]
+    if len(differences) < 2:
+        return float("nan")
+    differences = differences[differences != 0]
+    count = len(differences)
+    if count < 2:
+        return 1.0
+    if count > 13:
+        exact = count <= 50 and len(np.unique(np.abs(differences))) == count
+        return float(stats.wilcoxon(differences, method="exact" if exact else "approx").pvalue)
+    # SciPy counts tied ranks exactly only from 1.15, and slowly.
+    ranks = stats.rankdata(np.abs(differences))
+    signs = np.array(list(product((-1, 1), repeat=count)))
+    return float(np.mean(np.abs(signs @ ranks) >= abs(np.sign(differences) @ ranks)))
 
 
 def normality_p(values: Array) -> float:

@@ -23,6 +23,7 @@ _MUSCLES = np.array(
         [-0.3, 0.5, 0.72],  # finger extensors
     ]
 )
+_RADIAL = np.array([1.0, -1.0, 0.0, 1.0, -1.0, 0.0])  # each muscle's pull towards the thumb
 _ACTIVATION_S, _MOVEMENT_S, _WANDER_S = 0.05, 0.08, 0.4
 _TONE = 0.015
 _WANDER = 0.06  # of a muscle's command
@@ -53,8 +54,13 @@ class Wrist:
         self._unfiltered = self.angle = 0.0
         self.activation = np.full(count, _TONE)
 
-    def step(self, intent: float, cocontraction: float, count: int) -> Array:
-        """Aim at `intent` (rad), stiffening by 0 to 1, for `count` samples of EMG (count, 8)."""
+    def step(
+        self, intent: float, cocontraction: float, count: int, deviation: float = 0.0
+    ) -> Array:
+        """Aim at `intent` (rad), stiffening by 0 to 1, for `count` samples of EMG (count, 8).
+
+        A radial `deviation` (rad) is not simulated itself, but its muscles also bend the wrist.
+        """
         seconds = count / self._rate_hz
         kept = np.exp(-seconds / _WANDER_S)
         fresh = _WANDER * np.sqrt(1 - kept**2) * self._rng.standard_normal(len(self._wander))
@@ -62,6 +68,7 @@ class Wrist:
         agonists = np.maximum(self._pull * np.sign(intent), 0)
         needed = self._effort * RANGE * np.arctanh(min(abs(intent) / RANGE, 0.95))
         moving = 2 * needed * agonists / max(agonists @ agonists, 1e-9)
+        moving += self._effort * np.maximum(_RADIAL * deviation, 0)
         command = (_TONE + moving + cocontraction * self._fist) * (1 + self._wander)
         before = self.activation
         self.activation = before - (np.clip(command, 0, 1) - before) * np.expm1(

@@ -6,6 +6,7 @@ from typing import Any
 import aic_up_controller
 from aic_up_controller import AicUp, AicUpModel, Trial
 from aic_up_controller.annealing import EVALUATIONS
+from aic_up_controller.baseline import BaselineModel
 from emg_processing import Preprocessing
 from impedance_bringup import emg_options
 from impedance_bringup.console import progress_bar, say_each
@@ -92,7 +93,7 @@ def calibrate(
     return model, describe(model)
 
 
-def describe(model: AicUpModel) -> list[str]:
+def describe(model: AicUpModel | BaselineModel) -> list[str]:
     """Return the model's scores as sentences, leaving out those that the data could not give."""
     sentences = (
         ("held-out R² {:.2f}, RMS error {:.3f} rad", "held_out_r2", "held_out_rmse_rad"),

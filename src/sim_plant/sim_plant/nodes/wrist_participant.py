@@ -26,7 +26,8 @@ class WristParticipant(Source):
 
     def produce(self, first: int, count: int) -> Array:
         intent, cocontraction = self._operator.decide(self.task, count / self.info.rate_hz)
-        emg = self._wrist.step(intent, cocontraction, count)
+        deviation = sum(self.task.target[1:2]) if self.task else 0.0
+        emg = self._wrist.step(intent, cocontraction, count, deviation)
         stamp = self.stamp_of(first + count - 1)
         self._publish_angle(Joints(stamp, ("wrist",), np.array([self._wrist.angle])))
         return emg

@@ -1,0 +1,53 @@
+"""`myoimp answer`: put a session's open questions to the participant."""
+
+import argparse
+from typing import Any
+
+from impedance_bringup.console import say, show
+from impedance_core.errors import InputError
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the command."""
+    parser = subparsers.add_parser("answer", help="fill in a session's questionnaire")
+    parser.add_argument("session", metavar="SESSION", help="running or finished")
+    parser.set_defaults(run=_run)
+
+
+def _run(options: argparse.Namespace) -> None:
+    from impedance_bringup.session import Session
+    from impedance_protocols.questionnaire import QUESTIONS, RATED, RATINGS, read_forms
+
+    folder = Session(options.session).path
+    forms = read_forms(folder)
+    if not forms:
+        raise InputError(
+            f"{folder}: no questions are due; aic_up_reaching asks a real person after each block"
+        )
+    for form in forms:
+        if form.open_questions:
+            show(f"After {form.after_trials} trials of the {form.block} block (Enter declines):")
+        for key in form.open_questions:
+            try:
+                answer = _ask(QUESTIONS[key], RATINGS if key in RATED else ())
+            except EOFError:
+                raise InputError(
+                    f"{form.path(folder)}: input ended with questions open; run this again for them"
+                ) from None
+            form = form.model_copy(update={key: answer})
+            form.save(folder)
+    show("Every question has been asked. After the run, `myoimp report` adds late answers.")
+
+
+def _ask(question: str, choices: tuple[str, ...]) -> str:
+    """Return free text, or the choice that the reply begins."""
+    while True:
+        reply = input(f"{question} ({', '.join(choices)}) " if choices else f"{question} ").strip()
+        if not reply:
+            return "declined"
+        if not choices:
+            return reply.encode(errors="replace").decode()
+        for choice in choices:
+            if choice.startswith(reply.lower()):
+                return choice
+        say(f"Please answer {', '.join(choices[:-1])} or {choices[-1]}.")
