@@ -1,6 +1,6 @@
 # What every protocol has. Its own file names the two missing executables and adds the rest.
 format_version: 1
-include: [shared/sources.yaml]
+include: [shared/sources.yaml, shared/views.yaml]
 
 arguments:
   model: {description: "a calibrated model; without one, the protocol calibrates first"}
@@ -8,7 +8,6 @@ arguments:
   speed: {default: "1", description: "multiple of real time, or max for as fast as it can"}
   size: {default: short, choices: [short, paper], description: "how many trials to run"}
   seed: {default: "0", description: "chooses the simulated participant and the order of trials"}
-  view: {default: none, choices: [none, web, rviz], description: "how to watch the run"}
   namespace: {description: "a ROS namespace, to run two arms side by side"}
   resume: {description: "an interrupted session, to go on at its next block"}
   preset: {default: ferrante, description: "the EMG filters, until a model brings its own"}

@@ -7,6 +7,8 @@
   <license>Apache-2.0</license>
 
   <exec_depend>impedance_core</exec_depend>
+  <exec_depend>std_srvs</exec_depend>
+  <exec_depend>visualization_msgs</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
 
@@ -15,5 +17,10 @@
 
   <export>
     <build_type>ament_python</build_type>
+    <!-- rosdep lacks these, or has them too old: see requirements-ros.txt. -->
+    <pip_depend>mujoco</pip_depend>
+    <pip_depend>pydantic</pip_depend>
+    <pip_depend>viser</pip_depend>
+    <pip_depend>websockets</pip_depend>
   </export>
 </package>

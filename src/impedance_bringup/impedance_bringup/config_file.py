@@ -22,13 +22,12 @@ class Argument(Settings):
     choices: tuple[str, ...] = ()
 
 
-class NodeEntry(Settings):
-    """A node. In `parameters`, `$(name)` is an argument, and an empty one leaves the default.
+class Entry(Settings):
+    """An executable. In `parameters`, `$(name)` is an argument, and an empty one sets nothing.
 
     Attributes:
-        when: the node runs only if each of these arguments has one of the listed values.
+        when: it runs only if each of these arguments has one of the listed values.
         parameters_when: more parameters, under keys like `source=file,bag`.
-        replay: `myoimp replay` recomputes what this node published.
     """
 
     package: str = Field(pattern=r"^\w+$")
@@ -37,7 +36,26 @@ class NodeEntry(Settings):
     parameters: dict[str, Any] = Field(default_factory=dict)
     parameters_when: dict[str, dict[str, Any]] = Field(default_factory=dict)
     remap: dict[str, str] = Field(default_factory=dict)
+
+
+class NodeEntry(Entry):
+    """A node of the graph. With `replay`, `myoimp replay` recomputes what it published."""
+
     replay: bool = False
+
+
+class ProgramEntry(Entry):
+    """Any ROS executable, in a process of its own. The run neither waits for it nor records it.
+
+    It also knows the argument `protocol`, and `package://NAME/` as a Python package's folder.
+
+    Attributes:
+        arguments: words for its command line.
+        from_files: parameters that name a file, whose text becomes their value.
+    """
+
+    arguments: tuple[str, ...] = ()
+    from_files: tuple[str, ...] = ()
 
 
 class Config(Settings):
@@ -48,6 +66,7 @@ class Config(Settings):
     description: str
     arguments: dict[str, Argument]
     nodes: dict[str, NodeEntry]
+    programs: dict[str, ProgramEntry] = Field(default_factory=dict)
 
 
 def protocols() -> list[str]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import Field
 
-from impedance_bringup.config_file import Config, NodeEntry
+from impedance_bringup.config_file import Config, Entry, NodeEntry
 from impedance_core.errors import InputError
 from impedance_core.models import Settings
 from impedance_core.stage import Stage
@@ -91,7 +91,7 @@ def resolve(config: Config, given: Mapping[str, str]) -> Graph:
     arguments = _arguments(config, {k: v for k, v in given.items() if "." not in k})
     folder = arguments.get("out") or f"sessions/{config.protocol}-{now:%Y%m%d-%H%M%S}"
     arguments["out"] = str(Path(folder).expanduser().absolute())
-    entries = {name: entry for name, entry in config.nodes.items() if _holds(entry.when, arguments)}
+    entries = {name: entry for name, entry in config.nodes.items() if holds(entry.when, arguments)}
     overrides: dict[str, dict[str, str]] = {name: {} for name in entries}
     for key, value in given.items():
         name, dot, parameter = key.partition(".")
@@ -106,6 +106,7 @@ def resolve(config: Config, given: Mapping[str, str]) -> Graph:
     nodes = {
         name: _node(name, entry, arguments, overrides[name]) for name, entry in entries.items()
     }
+    arguments |= {key: value for key, value in given.items() if "." in key}
     started = now.astimezone().isoformat(timespec="microseconds")
     return Graph(protocol=config.protocol, started=started, arguments=arguments, nodes=nodes)
 
@@ -130,7 +131,8 @@ def _arguments(config: Config, given: Mapping[str, str]) -> dict[str, str]:
     return arguments
 
 
-def _holds(conditions: Mapping[str, Iterable[str]], arguments: Mapping[str, str]) -> bool:
+def holds(conditions: Mapping[str, Iterable[str]], arguments: Mapping[str, str]) -> bool:
+    """Whether each of these arguments has one of its listed values."""
     return all(_argument(name, arguments) in values for name, values in conditions.items())
 
 
@@ -140,18 +142,26 @@ def _argument(name: str, arguments: Mapping[str, str]) -> str:
     return arguments[name]
 
 
-def _node(
-    name: str, entry: NodeEntry, arguments: Mapping[str, str], overrides: Mapping[str, str]
-) -> Node:
+def filled(text: str, arguments: Mapping[str, str]) -> str:
+    """Replace each `$(name)` by that argument."""
+    return _ARGUMENT.sub(lambda match: _argument(match[1], arguments), text)
+
+
+def parameters_of(entry: Entry, arguments: Mapping[str, str]) -> dict[str, Any]:
+    """Return the values that an entry gives under these arguments, without the empty ones."""
     values = dict(entry.parameters)
     for condition, more in entry.parameters_when.items():
         argument, _, listed = condition.partition("=")
-        if _holds({argument: listed.split(",")}, arguments):
+        if holds({argument: listed.split(",")}, arguments):
             values |= more
-    for key, value in values.items():
-        if isinstance(value, str):
-            values[key] = _ARGUMENT.sub(lambda match: _argument(match[1], arguments), value)
-    values = {key: value for key, value in values.items() if value != ""} | dict(overrides)
+    values = {k: filled(v, arguments) if isinstance(v, str) else v for k, v in values.items()}
+    return {key: value for key, value in values.items() if value != ""}
+
+
+def _node(
+    name: str, entry: NodeEntry, arguments: Mapping[str, str], overrides: Mapping[str, str]
+) -> Node:
+    values = parameters_of(entry, arguments) | dict(overrides)
     params = stage_of(entry.package, entry.executable).PARAMS.checked(values, name)
     return Node(
         package=entry.package,

@@ -10,6 +10,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from impedance_bringup.config_file import Config, load_config
 from impedance_bringup.graph import Graph
+from impedance_bringup.programs import programs_of
 from impedance_bringup.running import conclude, prepare
 from impedance_core.errors import InputError
 from launch import LaunchContext, LaunchDescription
@@ -39,7 +40,7 @@ def _start(context: LaunchContext, config: Config) -> list[Any]:
     }
     graph = prepare(config, given)
     running = set(graph.nodes)
-    return [
+    nodes = [
         Node(
             package=node.package,
             executable=node.executable,
@@ -52,6 +53,20 @@ def _start(context: LaunchContext, config: Config) -> list[Any]:
         )
         for name, node in graph.nodes.items()
     ]
+    programs = [
+        Node(
+            package=program.package,
+            executable=program.executable,
+            name=program.name,
+            namespace=graph.namespace or None,
+            arguments=list(program.arguments),
+            parameters=[{key: _typed(value) for key, value in program.parameters.items()}],
+            remappings=list(program.remap.items()),
+            output="screen",
+        )
+        for program in programs_of(config, graph)
+    ]
+    return [*programs, *nodes]
 
 
 def _typed(value: Any) -> Any:
@@ -69,6 +84,6 @@ def _on_exit(graph: Graph, name: str, running: set[str]) -> Callable[..., list[A
             lines = conclude(graph)
         except InputError as error:
             lines = [f"error: {error}"]
-        return [LogInfo(msg=line) for line in lines]
+        return [*(LogInfo(msg=line) for line in lines), Shutdown(reason="the run is over")]
 
     return handle

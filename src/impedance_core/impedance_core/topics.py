@@ -20,12 +20,16 @@ ValueT = TypeVar("ValueT", bound=Value)
 
 @dataclass(frozen=True)
 class Topic(Generic[ValueT]):
-    """A topic's name, value class and meaning. A latched one keeps its last value."""
+    """A topic's name, value class and meaning. A latched one keeps its last value.
+
+    A lossy one is read best-effort: a lost message is not waited for, and any publisher matches.
+    """
 
     name: str
     kind: type[ValueT]
     description: str
     latched: bool = False
+    lossy: bool = False
 
 
 def info_topic(blocks: Topic[Block]) -> Topic[StreamInfo]:
@@ -93,6 +97,9 @@ MECHANICS = Topic(
     "manipulandum/samples", Block, "a manipulandum's `angle` (rad) and `torque` (N·m), in blocks"
 )
 TASK = Topic("task", Task, "what the protocol shows and asks, once per envelope frame")
+PLAY = Topic(
+    "task/play", Joints, "position: free play's `movement` (rad), `cocontraction` and `push` (N·m)"
+)
 TRIALS = Topic("task/trials", Document, "the outcome of each finished trial")
 MODEL = Topic(
     "model", Document, "a model fitted during the run, and the stamp it applies from", latched=True

@@ -25,6 +25,7 @@ def add_parser(subparsers: Any) -> None:
 
 def _run(options: argparse.Namespace) -> None:
     from impedance_bringup.graph import parse_assignments
+    from impedance_bringup.programs import programs_of, started
     from impedance_bringup.running import conclude, prepare
     from impedance_core.ros.process import Ending, NodeSpec, require_ros, run_nodes
 
@@ -43,7 +44,8 @@ def _run(options: argparse.Namespace) -> None:
         for name, node in graph.nodes.items()
     ]
     try:
-        ending = run_nodes(specs)
+        with started(programs_of(config, graph), graph.namespace):
+            ending = run_nodes(specs)
     except InputError as error:
         ending = Ending("refused", str(error))
     except KeyboardInterrupt:

@@ -1,0 +1,41 @@
+"""`myoimp view`: watch a recorded session in the browser."""
+
+import argparse
+import signal
+from contextlib import closing, suppress
+from typing import Any
+
+from impedance_bringup.console import say
+from impedance_core.errors import InputError
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the command."""
+    parser = subparsers.add_parser("view", help="watch a recorded session in the browser")
+    parser.add_argument("session", metavar="SESSION")
+    parser.add_argument(
+        "assignments",
+        nargs="*",
+        metavar="name:=value",
+        help="port:=, listen:=, or another parameter of the view, such as robot:=URDF",
+    )
+    parser.set_defaults(run=_run)
+
+
+def _run(options: argparse.Namespace) -> None:
+    from impedance_bringup.graph import parse_assignments
+    from impedance_bringup.session import Session
+    from impedance_bringup.viewing import history_of, view_parameters
+    from impedance_viz.browser import Browser
+    from impedance_viz.playback import Playback
+
+    session = Session(options.session)
+    params = view_parameters(session.graph.protocol, parse_assignments(options.assignments))
+    history = history_of(session)
+    if history.newest == history.oldest:
+        raise InputError(f"{session.path}: the bag holds nothing to watch; view another session")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), closing(Browser(params)) as browser:
+        playback = Playback(history, browser)
+        say(f"watch at {browser.url} (participant's screen: {browser.screen_url}); Ctrl-C ends")
+        playback.run()

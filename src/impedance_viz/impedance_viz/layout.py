@@ -1,0 +1,132 @@
+"""What the views must know of a protocol: its robot, and what its tasks' numbers mean."""
+
+import importlib.util
+import math
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from impedance_core.arrays import Array
+from impedance_core.errors import InputError
+from impedance_core.messages import Task
+from impedance_core.stage import Params
+
+KINDS = ("none", "angle", "arm", "direction", "level", "plane", "space")
+_BY_LENGTH = {1: "angle", 2: "plane", 3: "space"}
+
+
+class Aim(NamedTuple):
+    """A task's finite target and cursor, each maybe empty, and how to draw them.
+
+    Attributes:
+        kind: one of `KINDS`.
+        span: the largest size shown, in `unit`.
+    """
+
+    kind: str
+    span: float
+    unit: str
+    target: Array
+    cursor: Array
+    tolerance: float
+
+    @property
+    def reached(self) -> bool:
+        """Whether the cursor is within the tolerance of the target."""
+        comparable = 0 < len(self.cursor) == len(self.target)
+        return comparable and math.dist(self.cursor, self.target) <= self.tolerance
+
+
+def finite(values: Any) -> Array:
+    """Return a number or several as (n,), or nothing if any is not a finite number."""
+    try:
+        vector = np.array(values, dtype=float).ravel()
+    except (TypeError, ValueError):
+        return np.empty(0)
+    return vector if np.isfinite(vector).all() else np.empty(0)
+
+
+def located(path: str) -> Path:
+    """Return a path, where `package://NAME/` stands for the folder of a Python package."""
+    if not path.startswith("package://"):
+        return Path(path).expanduser()
+    package, _, rest = path.removeprefix("package://").partition("/")
+    spec = importlib.util.find_spec(package) if package.isidentifier() else None
+    if spec is None or not spec.submodule_search_locations:
+        raise InputError(f"{path}: no Python package {package!r}; give the file's own path")
+    return Path(spec.submodule_search_locations[0], rest)
+
+
+def _rule(text: str) -> tuple[list[str], tuple[str, float, str]]:
+    phases, _, rest = text.partition("=")
+    kind, span, unit = (*rest.split(maxsplit=2), "", "", "")[:3]
+    if kind not in KINDS or not 0 < float(span or 1) < math.inf:
+        raise ValueError(f"write PHASES = KIND SPAN UNIT, with a kind of {', '.join(KINDS)}")
+    return phases.split(), (kind, float(span or 1), unit)
+
+
+def _angle(text: str) -> tuple[str, float]:
+    joint, _, angle = text.partition("=")
+    if not len(finite(angle)):
+        raise ValueError("write JOINT=ANGLE")
+    return joint.strip(), float(angle)
+
+
+class Layout(Params):
+    """Parameters of every view."""
+
+    title: str = Field(default="myoimpedance", description="name of the protocol")
+    robot: str = Field(default="", description="URDF to draw; its meshes are left out")
+    tip: str = Field(default="", description="link that carries the tool; by default the last")
+    pose: list[str] = Field(default=[], description="JOINT=ANGLE of joints that nobody publishes")
+    task_joints: list[str] = Field(default=[], description="joints that a task's angles refer to")
+    tasks: list[str] = Field(
+        default=[], description="PHASES = KIND SPAN UNIT: how to draw targets; * is any phase"
+    )
+    origin: list[float] = Field(
+        default=[0.0, 0.0, 0.0],
+        min_length=3,
+        max_length=3,
+        description="the point at the centre of the screen, for targets in m",
+    )
+    force_scale: float = Field(default=100.0, gt=0, description="N per metre of arrow")
+    stiffness_scale: float = Field(
+        default=1000.0, gt=0, description="N/m per metre of an ellipsoid's semi-axis"
+    )
+
+    @field_validator("tasks", "pose")
+    @classmethod
+    def _readable(cls, texts: list[str], info: Any) -> list[str]:
+        for text in texts:
+            (_rule if info.field_name == "tasks" else _angle)(text)
+        return texts
+
+    @property
+    def rest_pose(self) -> dict[str, float]:
+        """`pose`, by joint, in rad."""
+        return dict(map(_angle, self.pose))
+
+    def aim(self, task: Task) -> Aim:
+        """Apply the first rule for the task's phase, or else go by the target's length."""
+        target, cursor = finite(task.target)[:3], finite(task.cursor)[:3]
+        rules = (
+            how for phases, how in map(_rule, self.tasks) if task.phase in phases or "*" in phases
+        )
+        guess = (_BY_LENGTH.get(len(target) or len(cursor), "none"), 1.0, "")
+        kind, span, unit = next(rules, guess)
+        if kind == "none":
+            target = cursor = np.empty(0)
+        if unit == "m":
+            target, cursor = (point - self.origin[: len(point)] for point in (target, cursor))
+        return Aim(kind, span, unit, target, cursor, max([0.0, *finite(task.tolerance)]))
+
+
+class BrowserParams(Layout):
+    """Parameters of the browser view."""
+
+    listen: str = Field(
+        default="127.0.0.1", min_length=1, description="address to serve on; there is no password"
+    )
+    port: int = Field(default=8080, ge=0, le=65000, description="first port to try; 0 for any")

@@ -1,0 +1,152 @@
+"""The participant's screen. It is drawn from the `Task` alone, and never from its `extra`."""
+
+import math
+from collections.abc import Callable, Iterator
+from html import escape
+
+import numpy as np
+
+from impedance_core.arrays import Array
+from impedance_core.messages import Task
+from impedance_viz.layout import Aim, Layout, finite
+
+_GUIDE, _WORDS, _TARGET, _REACHED, _CURSOR = "#495057", "#adb5bd", "#ffd43b", "#51cf66", "#4dabf7"
+_RADIUS = 150.0  # of the drawing, in the picture's units
+_CURSOR_RADIUS = 7.0
+_UPPER_ARM, _FOREARM = 100.0, 110.0
+# Right, forward and up, on a screen whose y points down.
+_OBLIQUE = np.array([[1.0, 0.45, 0.0], [0.0, -0.35, -1.0]])
+
+
+def screen(task: Task | None, layout: Layout) -> str:
+    """Return HTML of the instruction, the target, the cursor and any cue to stiffen."""
+    task = task or Task(instruction="Waiting for the experiment.")
+    aim = layout.aim(task)
+    parts = list(_DRAW[aim.kind](aim)) if len(aim.target) or len(aim.cursor) else []
+    if level := min(max([0.0, *finite(task.cocontraction)]), 1.0):
+        parts += [
+            f'<rect x="262" y="-100" width="18" height="200" fill="none" stroke="{_GUIDE}"/>',
+            f'<rect class="stiffen" x="262" y="{100 - 200 * level:.0f}" width="18" '
+            f'height="{200 * level:.0f}" fill="#b197fc"/>',
+            _text((271, 120), "stiffen"),
+        ]
+    return (
+        f'<p class="instruction">{escape(str(task.instruction))}</p>'
+        f'<svg viewBox="-310 -185 620 370" role="img">{"".join(parts)}</svg>'
+    )
+
+
+def _text(at: Array | tuple[float, float], words: str) -> str:
+    style = f'fill="{_WORDS}" font-size="14" text-anchor="middle"'
+    return f'<text x="{at[0]:.0f}" y="{at[1]:.0f}" {style}>{escape(words)}</text>'
+
+
+def _line(points: object, color: str = _GUIDE, width: float = 2, kind: str = "guide") -> str:
+    text = " ".join(f"{x:.1f},{y:.1f}" for x, y in np.asarray(points))
+    style = f'fill="none" stroke="{color}" stroke-width="{width}" stroke-linejoin="round"'
+    return f'<polyline class="{kind}" points="{text}" {style}/>'
+
+
+def _marks(aim: Aim, place: Callable[[Array], Array], per_unit: float) -> Iterator[str]:
+    """Yield the target's ring, which just holds the cursor at the tolerance, and the cursor."""
+    room = aim.tolerance * per_unit
+    cursor = min(max(3 * room, _CURSOR_RADIUS), 2 * _CURSOR_RADIUS)
+    color = _REACHED if aim.reached else _TARGET
+    for kind, values, radius, style in (
+        ("target", aim.target, cursor + max(room, 3), f'fill="{color}33" stroke="{color}"'),
+        ("cursor", aim.cursor, cursor, f'fill="{_CURSOR}"'),
+    ):
+        if len(values):
+            x, y = np.clip(place(values), (-300, -180), (300, 180))
+            yield (
+                f'<circle class="{kind}" cx="{x:.1f}" cy="{y:.1f}" r="{radius:.1f}" '
+                f'stroke-width="2" {style}/>'
+            )
+
+
+def _padded(values: Array, length: int) -> Array:
+    return np.concatenate([values, np.zeros(length)])[:length]
+
+
+def _angle(aim: Aim) -> Iterator[str]:
+    """A dial, with flexion to the left. A second angle moves the mark outwards."""
+    reach, pivot = 1.5 * _RADIUS, np.array([0.0, 120.0])
+
+    def place(angles: Array) -> Array:
+        turn, outwards = _padded(angles, 2)
+        return pivot - reach * (1 + outwards / 3) * np.array([math.sin(turn), math.cos(turn)])
+
+    yield _line([place(turn) for turn in np.linspace([-aim.span], [aim.span], 33)])
+    yield _line([pivot, place(np.zeros(1))], width=1)
+    for turn, words in ((aim.span, "flex"), (-aim.span, "extend")):
+        yield _text(place(np.array([turn])) + np.array([0, 38]), words)
+    yield from _marks(aim, place, reach)
+
+
+def _arm(aim: Aim) -> Iterator[str]:
+    """An arm from the side, at the angles of shoulder and elbow."""
+
+    def joints(angles: Array) -> Array:
+        turns = np.cumsum(_padded(angles, 2))
+        bones = np.array([np.sin(turns), np.cos(turns)]).T * [[_UPPER_ARM], [_FOREARM]]
+        return np.cumsum([(-90, -30), *bones], axis=0)
+
+    for angles, color in ((aim.target, _TARGET), (aim.cursor, _CURSOR)):
+        if len(angles):
+            yield _line(joints(angles), f"{color}88", 8)
+    yield from _marks(aim, lambda angles: joints(angles)[-1], _FOREARM)
+
+
+def _level(aim: Aim) -> Iterator[str]:
+    """One number on a vertical scale."""
+    scale = _RADIUS / aim.span
+    yield _line([(0, -_RADIUS), (0, _RADIUS)]) + _line([(-25, 0), (25, 0)])
+    for sign, words in ((1, "flex"), (-1, "extend")):
+        yield _text((0, 5 - sign * (_RADIUS + 18)), f"{words} ({aim.span:g} {aim.unit})")
+    yield from _marks(aim, lambda values: np.array([0, -scale * values[0]]), scale)
+
+
+def _axes(count: int, size: str = "") -> Iterator[str]:
+    """Yield the axes: flexion; forward and up; or right, forward and up."""
+    names = (["flex"], ["forward", "up"], ["right", "forward", "up"])[count - 1]
+    for end, name in zip(_RADIUS * _projection(count).T, names, strict=True):
+        yield _line([-end, end], width=1)
+        yield _text(end * (1.12, 1.06) + (30 * (end[0] > 0), 0), name + size)
+
+
+def _projection(count: int) -> Array:
+    return _OBLIQUE[:, ([2], [0, 2], [0, 1, 2])[count - 1]]
+
+
+def _vector(aim: Aim) -> Iterator[str]:
+    """A plane, or space seen obliquely, where a line to the floor shows the depth."""
+    count = 3 if aim.kind == "space" else 2
+    matrix = _RADIUS / aim.span * _projection(count)
+    yield from _axes(count)
+    yield _text((-235, 170), f"axes: ±{aim.span:g} {aim.unit}")
+    for values, color in ((aim.target, _TARGET), (aim.cursor, _CURSOR)):
+        if count == 3 and len(values):
+            corners = np.tril(np.tile(_padded(values, 3), (3, 1)))
+            yield _line(corners @ matrix.T, f"{color}88", 1.5)
+    yield from _marks(aim, lambda values: matrix @ _padded(values, count), _RADIUS / aim.span)
+
+
+def _direction(aim: Aim) -> Iterator[str]:
+    """An arrow: which way to push."""
+    if not aim.target.any():
+        return
+    yield from _axes(len(aim.target))
+    end = 0.9 * _RADIUS * _projection(len(aim.target)) @ aim.target / np.linalg.norm(aim.target)
+    back = -22 * end / max(float(np.linalg.norm(end)), 1e-9)
+    side = np.array([-back[1], back[0]]) / 2
+    yield _line([(0, 0), end, end + back + side, end + back - side, end], _TARGET, 6, "target")
+
+
+_DRAW = {
+    "angle": _angle,
+    "arm": _arm,
+    "direction": _direction,
+    "level": _level,
+    "plane": _vector,
+    "space": _vector,
+}
