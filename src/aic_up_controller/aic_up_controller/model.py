@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, model_validator
 
+from aic_up_controller.muscle import compiled
 from aic_up_controller.parameters import Unit
 from emg_processing import Preprocessing
 from impedance_core.arrays import Array
@@ -21,10 +22,27 @@ class Drives(Settings):
 
     def __call__(self, envelopes: Array) -> Array:
         """Map normalised envelopes (frames, channels) to drives (frames, 2); NaN stays NaN."""
-        weights = np.array(self.weights)
-        used = weights.any(axis=0)
-        levels = np.maximum(envelopes[:, used], 0) ** self.power
-        return np.clip(levels @ weights[:, used].T + self.offset, 0, 1) ** self.curve
+        return pool(np.ascontiguousarray(envelopes, float), self.packed())
+
+    def packed(self) -> Array:
+        """Return what `pool` takes: per drive, its weights, offset, power and curve."""
+        rows = zip(self.weights, self.offset, strict=True)
+        return np.array([[*weights, offset, self.power, self.curve] for weights, offset in rows])
+
+
+@compiled
+def pool(envelopes: Array, packed: Array) -> Array:
+    """Return the drives (frames, 2). A channel without weight may be missing."""
+    drives = np.empty((len(envelopes), 2))
+    for frame in range(len(envelopes)):
+        for side in range(2):
+            total, power, curve = packed[side, -3:]
+            for channel in range(packed.shape[1] - 3):
+                if packed[0, channel] or packed[1, channel]:
+                    level = envelopes[frame, channel]
+                    total += packed[side, channel] * (0.0 if level < 0 else level) ** power
+            drives[frame, side] = total if np.isnan(total) else min(max(total, 0.0), 1.0) ** curve
+    return drives
 
 
 class AicUpModel(Model):

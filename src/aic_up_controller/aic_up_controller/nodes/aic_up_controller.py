@@ -1,14 +1,12 @@
 """Publish a joint's reference motion and gains from EMG envelopes."""
 
+import math
 from typing import Any
 
-import numpy as np
 from pydantic import Field
 
-from aic_up_controller import joint
-from aic_up_controller.estimator import AicUp
+from aic_up_controller.estimator import AicUp, warm_up
 from aic_up_controller.model import AicUpModel
-from aic_up_controller.parameters import Unit
 from impedance_core import topics
 from impedance_core.messages import WARN, Joints
 from impedance_core.model_slot import ModelSlot
@@ -31,7 +29,7 @@ class AicUpController(Stage):
 
     def __init__(self, params: ControllerParams, io: Io) -> None:
         super().__init__(params, io)
-        joint.relaxed(np.array([Unit().vector()] * 2))  # compiles before the run starts
+        warm_up()
         self._slot = ModelSlot(io, params.model, _parse, kind="aic-up")
         self._reference = io.publisher(topics.JOINT_REFERENCE)
         self._gains = io.publisher(topics.JOINT_GAINS)
@@ -47,7 +45,7 @@ class AicUpController(Stage):
             self._publish_nothing(stamp)
             return
         intent = estimator.process(frame.pick(estimator.model.channels)[None])
-        if not np.isfinite(intent.q[0]):
+        if not math.isfinite(intent.q[0]):
             self.io.health.set(WARN, "an EMG channel of the model is missing")
             self.io.health.count("frames without an estimate")
             self._publish_nothing(stamp)
