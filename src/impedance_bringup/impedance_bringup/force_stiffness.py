@@ -152,5 +152,12 @@ def _from_perturbations(activation: Array, displacement: Array, residual: Array)
     if displacement.shape != residual.shape:
         raise InputError("give one --displacement column for each --target, in the same order")
     # A sensor reads the force on the hand or the force of the hand; a held arm is stable.
-    sign = np.sign((displacement * residual).sum())
-    return StiffnessMap.from_perturbations(activation, displacement, sign * residual)
+    force = residual * np.sign((displacement * residual).sum())
+    matrix = StiffnessMap.from_perturbations(activation, displacement, force)
+    # H was fitted through the perturbations, and its error can be as large as their force.
+    design = np.column_stack([np.ones(len(force)), activation])
+    for _ in range(3):
+        left = force - np.einsum("nab,nb->na", matrix.affine(activation), displacement)
+        force = force - design @ np.linalg.lstsq(design, left, rcond=None)[0]
+        matrix = StiffnessMap.from_perturbations(activation, displacement, force)
+    return matrix

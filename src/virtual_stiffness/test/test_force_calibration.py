@@ -11,6 +11,7 @@ from emg_processing import envelope
 from impedance_core.errors import InputError
 from impedance_core.recording import Table
 from virtual_stiffness import ForceEstimator, Trial, calibrate
+from virtual_stiffness.cleaning import clean_force
 from virtual_stiffness.regression import RIDGES, fit_ridge, held_out_errors
 
 H = np.array([[80.0, -60, 20, -30, 50], [10, 30, -70, 60, 20]])
@@ -97,6 +98,16 @@ def test_wild_force_readings_do_not_ruin_the_fit(spoil):
     model = calibrate([trial])
     assert r2(model, made_up(seed=1)) > 0.99
     assert model.scores.wild_fraction > 0.05
+
+
+def test_faults_hidden_in_a_noisy_sensor_do_not_bias_the_force():
+    rng = np.random.default_rng(0)
+    readings = 500 + rng.choice([-300, 0, 0, 0, 300], 4000) + rng.normal(0, 100, 4000)
+    fault = rng.uniform(size=4000)
+    readings[fault < 0.1], readings[fault > 0.85] = 0.0, 1e6  # only the second kind stands out
+    table = Table(("F",), ("N",), 200.0, readings[:, None])
+    mean_bias = 500 - readings[readings < 1e6].mean()
+    assert abs(500 - clean_force(table, table.time)[0].mean()) < 0.7 * mean_bias
 
 
 def test_brief_real_efforts_are_not_taken_for_wild_readings():

@@ -9,6 +9,7 @@ from virtual_stiffness.regression import MAD_TO_SIGMA
 
 _MEDIAN_S, _AVERAGE_S = 0.15, 0.04
 _LARGEST = 1e30
+_FAULTY_SHARE = 0.1
 
 
 def clean_force(force: Table, time: Array) -> tuple[Array, int]:
@@ -19,7 +20,11 @@ def clean_force(force: Table, time: Array) -> tuple[Array, int]:
     columns, dropped = [], 0
     for readings in force.values.T:
         good = _plausible(readings, force.rate_hz)
-        dropped += int((np.isfinite(readings) & ~good).sum())
+        spikes = int((np.isfinite(readings) & ~good).sum())
+        dropped += spikes
+        if spikes > _FAULTY_SHARE * good.sum() > 0:
+            # A sensor this faulty also hides faults in its noise, and they would bias a mean.
+            readings = _running_median(readings, good, force.rate_hz)
         window = np.ones(_odd(_AVERAGE_S * force.rate_hz))
         total = ndimage.convolve1d(np.where(good, readings, 0.0), window, mode="constant")
         count = ndimage.convolve1d(good.astype(float), window, mode="constant")
@@ -45,14 +50,17 @@ def _plausible(readings: Array, rate_hz: float) -> np.ndarray:
     for _ in range(2):
         if not good.any():
             break
-        median = ndimage.median_filter(
-            _bridged(readings, good), _odd(_MEDIAN_S * rate_hz, 5), mode="mirror"
-        )
+        median = _running_median(readings, good, rate_hz)
         miss = np.abs(readings - median)
         # The median clips real peaks and is exact on clean slopes, hence the second bound.
         span = np.subtract(*np.percentile(median, [95, 5]))
         good = finite & (miss <= max(4 * MAD_TO_SIGMA * np.median(miss[good]), 0.25 * span))
     return good
+
+
+def _running_median(readings: Array, good: np.ndarray, rate_hz: float) -> Array:
+    width = _odd(_MEDIAN_S * rate_hz, 5)
+    return np.asarray(ndimage.median_filter(_bridged(readings, good), width, mode="mirror"))
 
 
 def _bridged(values: Array, known: np.ndarray) -> Array:

@@ -180,6 +180,20 @@ def _forces(session: Session, topic: Topic[Wrench], axes: Sequence[str]) -> Seri
     return Series(session.times(wrenches), axes, values[:, : len(axes)])
 
 
+def _played(session: Session) -> bool:
+    return session.graph.arguments.get("source") in ("file", "bag")
+
+
+def _measured(session: Session, axes: Sequence[str]) -> Series:
+    """The sensor's force; a recording's has its wild readings removed."""
+    force = _forces(session, topics.PERSON_WRENCH, axes)
+    if not _played(session) or len(force.time) < 2:
+        return force
+    rate_hz = (len(force.time) - 1) / np.ptp(force.time)
+    table = Table(tuple(axes), ("",) * len(axes), rate_hz, force.values, force.time[0])
+    return Series(force.time, axes, clean_force(table, force.time)[0])
+
+
 def _add_force(
     session: Session, report: Report, model: ForceModel, groups: dict[str, Holds]
 ) -> None:
@@ -190,14 +204,12 @@ def _add_force(
     for name, group in groups.items():
         seen = " (in the fit)" if name == "baseline" and fitted_here else ""
         axes = zip(group.force.T, group.estimated.T, strict=False)
-        rows[name] = (f"{name} holds{seen}", tuple(r_squared(*pair) for pair in axes))
-    measured = _forces(session, topics.PERSON_WRENCH, model.targets)
-    estimated = _forces(session, topics.ESTIMATED_WRENCH, model.targets)
-    if not session.trials and min(len(measured.time), len(estimated.time)) > 1:
-        rate_hz = (len(measured.time) - 1) / np.ptp(measured.time)
-        table = Table(model.targets, model.targets, rate_hz, measured.values, measured.time[0])
-        axes = zip(clean_force(table, estimated.time)[0].T, estimated.values.T, strict=True)
-        rows["recording"] = ("this recording, spikes removed", tuple(r_squared(*p) for p in axes))
+        if np.isfinite(group.force).any():
+            rows[name] = (f"{name} holds{seen}", tuple(r_squared(*pair) for pair in axes))
+    if _played(session) and len((measured := _measured(session, model.targets)).time):
+        estimated = _forces(session, topics.ESTIMATED_WRENCH, model.targets)
+        pairs = ((f, estimated.at(measured.time, i)) for i, f in enumerate(measured.values.T))
+        rows["recording"] = ("this recording, spikes removed", tuple(r_squared(*p) for p in pairs))
     report.results["force_r2"] = {name: scores for name, (_, scores) in rows.items()}
     report.notices += [f"Calibration: {warning}." for warning in model.warnings]
     report.heading("Force from EMG")
@@ -244,21 +256,16 @@ def _draw_cursor(session: Session, panels: Any, start: float, end: float) -> Non
 
 def _add_signals(session: Session, report: Report) -> None:
     axes = ForceModel.load(session.model_path).targets if session.model_path else ("Fx", "Fy", "Fz")
-    measured = _forces(session, topics.PERSON_WRENCH, axes)
+    measured = _measured(session, axes)
     estimated = _forces(session, topics.ESTIMATED_WRENCH, axes)
-    labels = [name[:24] + " (N)" * bool(session.trials) for name in axes]
+    labels = [name[:24] + " (N)" * (not _played(session)) for name in axes]
     figure, panels = plots.timeline([*labels, "cursor (% MVF)", "virtual stiffness\n(N/m)"])
     # The last minute: a whole session is too dense to read.
     end = max([0.0, *measured.time[-1:], *estimated.time[-1:]])
     for axis, panel in enumerate(panels[:-2]):
-        shown = []
         for series, name, color in ((measured, "measured", "0.6"), (estimated, "from EMG", "C0")):
             rows = series.time >= end - 60
-            shown.append(series.values[rows, axis])
-            plots.draw(panel, series.time[rows], shown[-1], [name], color=color)
-        if not session.trials and len(shown[1]) and (span := np.ptp(shown[1])) > 0:
-            # A recording's wild readings would flatten everything else.
-            panel.set_ylim(shown[1].min() - span / 2, shown[1].max() + span / 2)
+            plots.draw(panel, series.time[rows], series.values[rows, axis], [name], color=color)
     _draw_cursor(session, panels[-2:], end - 60, end)
     report.heading("Signals")
     report.figure(figure, "The last minute of the session.")

@@ -35,6 +35,8 @@ class Cursor(Stage):
     ) -> None:
         seconds = 0.0 if self._stamp is None else (frame.stamp - self._stamp) / NS_PER_S
         self._stamp, setup = frame.stamp, task.extra if task else {}
+        if not setup:
+            self._cursor = ForceCursor()  # it reappears at rest
         force = None
         if "tare" in setup:
             force = measured.force - setup["tare"] if measured else None
