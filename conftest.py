@@ -34,6 +34,12 @@ def data_dir():
 
 
 @pytest.fixture(scope="session")
+def samples():
+    """The folder with a sample of each stored format, in each released version."""
+    return Path(__file__).parent / "tests" / "samples"
+
+
+@pytest.fixture(scope="session")
 def myoimp():
     """Run the command as a user would, and check its exit status. A hung graph is killed."""
 
