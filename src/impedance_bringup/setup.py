@@ -27,6 +27,7 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
         (f"share/{NAME}/launch", sorted(str(path) for path in Path("launch").glob("*.launch.py"))),
+        ("bin", ["bin/myoimp"]),
     ],
     extras_require={"test": ["pytest"]},
     entry_points={
