@@ -15,6 +15,7 @@ Method = Literal["corrected", "paper"]
 
 FIT_RATE_HZ = 100.0
 TREND_HZ = 0.3
+_VOLUNTARY_HZ = 1.0
 PAPER_BANDWIDTH_HZ = 15.0
 WIDEST_HZ = 40.0  # the most that the fit rate carries
 _DIFFERENTIATION_HZ = 400.0
@@ -68,8 +69,8 @@ def prepare(
     """Filter, differentiate and resample a trial, all with zero phase.
 
     `corrected` gives all four signals the same filters and takes five-point differences at
-    400 Hz or more. `paper` low-passes only the derivatives at `bandwidth_hz`, which inflates
-    the parameters when the perturbation reaches that far.
+    400 Hz or more; its high-pass is at `bandwidth_hz` / 15, within 0.3 to 1 Hz. `paper` low-passes
+    only the derivatives, which inflates the parameters when the perturbation reaches that far.
     """
     raw = np.column_stack([_bridge_gaps(trial.angle), _bridge_gaps(trial.torque)])
     bandwidth_hz = min(bandwidth_hz, 0.4 * trial.rate_hz)
@@ -110,9 +111,12 @@ def _corrected(raw: Array, rate: float, bandwidth: float) -> tuple[Array, Array]
     # every term alike, and Eq. 1 still holds there.
     edge = round(0.75 * _EDGE_S * rate)
     columns = np.column_stack([acceleration, velocity, angle, torque])[edge:-edge]
-    changes = _detrend(columns, rate)
+    # The person's own slow torque moves the angle too, which reads as a softer joint. Where the
+    # perturbation is wide enough to spare that band, it is left out.
+    lowest = min(max(_VOLUNTARY_HZ * bandwidth / PAPER_BANDWIDTH_HZ, TREND_HZ), _VOLUNTARY_HZ)
+    background = columns[:, 3:] - _detrend(columns[:, 3:], rate)
     time = (edge + np.arange(len(columns), dtype=float)) / rate
-    return time, np.column_stack([changes, columns[:, 3] - changes[:, 3]])
+    return time, np.hstack([_detrend(columns, rate, lowest), background])
 
 
 def _paper(raw: Array, rate: float, bandwidth: float) -> tuple[Array, Array]:
@@ -132,8 +136,8 @@ def _zero_phase(sections: Array, values: Array, rate: float) -> Array:
     return np.asarray(signal.sosfiltfilt(sections, values, axis=0, padlen=padding))
 
 
-def _detrend(values: Array, rate: float) -> Array:
-    """High-pass at 0.3 Hz. Each end is mirrored about its own trend, so that neither a ramp
+def _detrend(values: Array, rate: float, cutoff_hz: float = TREND_HZ) -> Array:
+    """High-pass. Each end is mirrored about its own trend, so that neither a ramp
     nor the perturbation's last value starts a transient."""
     count = min(round(4 * rate), len(values) - 1)
     steps = np.arange(count + 1, dtype=float)
@@ -145,7 +149,7 @@ def _detrend(values: Array, rate: float) -> Array:
     padded = np.vstack(
         [beyond(values[: count + 1])[::-1], values, beyond(values[::-1][: count + 1])]
     )
-    sections = signal.butter(2, TREND_HZ, "highpass", fs=rate, output="sos")
+    sections = signal.butter(2, cutoff_hz, "highpass", fs=rate, output="sos")
     return np.asarray(signal.sosfiltfilt(sections, padded, axis=0, padlen=0)[count:-count])
 
 

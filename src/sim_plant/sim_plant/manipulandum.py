@@ -130,13 +130,13 @@ class Manipulandum:
 
 @njit(cache=True)
 def _rates(
-    angle: float, velocity: float, body: Array, torque_control: bool, demand: float, speed: float
+    angle: float, velocity: float, body: Array, torque_control: bool, demand: float
 ) -> tuple[float, float]:
     """Return the acceleration and the motor's torque, for a demanded torque or angle."""
     if torque_control:
         motor = min(max(demand, -MAX_TORQUE), MAX_TORQUE)
     else:
-        motor = _SERVO_STIFFNESS * (demand - angle) + _SERVO_DAMPING * (speed - velocity)
+        motor = _SERVO_STIFFNESS * (demand - angle) - _SERVO_DAMPING * velocity
     return (motor + body[3] - body[1] * velocity - body[2] * angle) / body[0], motor
 
 
@@ -159,18 +159,16 @@ def _integrate(
     samples = np.empty(((len(noise) - 1) // (2 * _SUBSTEPS), 2))
     for n in range(len(samples) * _SUBSTEPS):
         begin, middle, end = demand[2 * n], demand[2 * n + 1], demand[2 * n + 2]
-        early, late = (middle - begin) * 2 / step, (end - middle) * 2 / step
-        speed, bend = (early + late) / 2, late - early
-        a1 = _rates(x, v, body, torque_control, begin, speed - bend)[0]
+        a1 = _rates(x, v, body, torque_control, begin)[0]
         v2 = v + a1 * step / 2
-        a2 = _rates(x + v * step / 2, v2, body, torque_control, middle, speed)[0]
+        a2 = _rates(x + v * step / 2, v2, body, torque_control, middle)[0]
         v3 = v + a2 * step / 2
-        a3 = _rates(x + v2 * step / 2, v3, body, torque_control, middle, speed)[0]
+        a3 = _rates(x + v2 * step / 2, v3, body, torque_control, middle)[0]
         v4 = v + a3 * step
-        a4 = _rates(x + v3 * step, v4, body, torque_control, end, speed + bend)[0]
+        a4 = _rates(x + v3 * step, v4, body, torque_control, end)[0]
         x += (v + 2 * v2 + 2 * v3 + v4) * step / 6
         v += (a1 + 2 * a2 + 2 * a3 + a4) * step / 6
         samples[n // _SUBSTEPS, 0] = x
-        samples[n // _SUBSTEPS, 1] = _rates(x, v, body, torque_control, end, speed + bend)[1]
+        samples[n // _SUBSTEPS, 1] = _rates(x, v, body, torque_control, end)[1]
     state[0], state[1], state[2], state[3] = x, v, fade, x if torque_control else centre
     return samples
