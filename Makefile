@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# .venv has a ROS of its own, which must not mix with one that the shell has sourced.
+unexport PYTHONPATH AMENT_PREFIX_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: setup demo test lint bench lock
+.PHONY: setup demo test lint bench reference lock
 
 setup: .venv/installed
 
@@ -25,6 +27,9 @@ test: lint
 bench: setup
 	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[bench]'
 	$(BIN)/python benchmarks/run.py
+
+reference: setup
+	$(BIN)/python docs/make_reference.py
 
 # Pins every dependency, for all supported platforms and Python versions. Needs uv.
 lock:

@@ -10,7 +10,7 @@ from impedance_core.models import Settings
 class Unit(Settings):
     """One muscle-tendon unit. The defaults start a fit; the bounds are those it searches.
 
-    Four bounds differ from the printed ones, which give no usable muscle (docs/departures.md).
+    Four bounds differ from the printed ones, which give no usable muscle (see the manual).
     """
 
     max_force: float = Field(default=1500.0, ge=1000, le=6000)  # N
