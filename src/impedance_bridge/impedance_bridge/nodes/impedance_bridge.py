@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
-from impedance_bridge.controllers import CONTROLLERS
+from impedance_bridge.ros.controllers import CONTROLLERS
 from impedance_bridge.stage import ROS_NAME, BridgeParams, BridgeStage
 from impedance_core import topics
 from impedance_core.errors import InputError

@@ -1,0 +1,1 @@
+"""What needs rclpy, outside the node itself."""
