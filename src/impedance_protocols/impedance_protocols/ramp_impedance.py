@@ -134,10 +134,7 @@ class RampImpedance(Protocol):
         size = self._size
         repeats = range(1, size.repeats + 1)
         for name in (f"resting_{repeat}" for repeat in repeats):
-            yield (
-                name,
-                self._trial_of(name, lambda _: _PASSIVE, _SETTLE_S, size.passive_s, pause_s=0),
-            )
+            yield name, self._resting(name)
         fixed = [(level, repeat) for repeat in repeats for level in LEVELS]
         for index in np.random.default_rng(self.params.seed).permutation(len(fixed)):
             name, level = trial_name(*fixed[index]), fixed[index][0]
@@ -210,6 +207,16 @@ class RampImpedance(Protocol):
             yield from self._trial_of(f"half_{name}", partial(push, name), _SETTLE_S, seconds)
         self.check_emg()
 
+    def _resting(self, name: str) -> Script[None]:
+        seconds = self._size.passive_s
+        trial = yield from self._trial_of(name, lambda _: _PASSIVE, _SETTLE_S, seconds, pause_s=0)
+        moved = float(np.nanstd(trial.channel("angle").values))
+        if not 0.25 < moved / _PASSIVE.extra["perturbation"] < 4:
+            raise InputError(
+                f"{name}: the handle moved by {math.degrees(moved):.2g}° RMS, not 4°; check that "
+                "the device follows the task's `extra`, and that the angle is in rad"
+            )
+
     def _loaded(
         self, name: str, effort: Callable[[float], float], seconds: float, steady_s: float
     ) -> Script[None]:
@@ -243,7 +250,7 @@ class RampImpedance(Protocol):
         seconds: float,
         tail_s: float = 0.0,
         pause_s: float | None = None,
-    ) -> Script[None]:
+    ) -> Script[Recording]:
         """Show `task(time)` from −`lead_s` on, and keep the signals of times 0 to `seconds`.
 
         A trial that is paused, or whose task is None, starts again after a rest.
@@ -266,9 +273,9 @@ class RampImpedance(Protocol):
                         break
                     yield _RELAX
                 emg, measured = (capture.take(start, end) for capture in captures)
-                self.keep(name, _joined(name, emg, measured))
+                self.keep(name, recording := _joined(name, emg, measured))
                 self.record(name=name, start=start, end=end)
-                return
+                return recording
             failures += outcome != "it was paused"
         raise InputError(
             f"{name}: {outcome}, {_TRIES} times; check the sensors and the sign of the device's "
@@ -305,11 +312,7 @@ class RampImpedance(Protocol):
                     gains.append((self.seen[1].position[0], self.seen[1].velocity[0]))
                 yield task
             stiffness, damping = np.mean(gains or [(math.nan, math.nan)], axis=0).tolist()
-            end = self.frame.stamp
-            start = end - to_stamp(self._size.contraction_s - _SETTLE_S)
-            self.record(
-                cocontraction=level, stiffness=stiffness, damping=damping, start=start, end=end
-            )
+            self.record(cocontraction=level, stiffness=stiffness, damping=damping)
 
     def _rest(self, seconds: float) -> Script[None]:
         self._say(_RELAX.instruction)
