@@ -3,6 +3,8 @@
 import argparse
 from typing import Any
 
+import numpy as np
+
 import aic_up_controller
 from aic_up_controller import AicUp, AicUpModel, Trial
 from aic_up_controller.annealing import EVALUATIONS
@@ -29,10 +31,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, help="for annealing")
 
 
-def add_target_arguments(parser: argparse.ArgumentParser) -> None:
+def add_target_arguments(parser: argparse.ArgumentParser, required: bool = True) -> None:
     """Add the options that say where the EMG, the target and the cue to stiffen are."""
-    emg_options.add_emg_arguments(parser, "ferrante")
-    parser.add_argument("--target", required=True, metavar="COL", help="a measured angle, or a cue")
+    emg_options.add_emg_arguments(parser, "ferrante", required)
+    parser.add_argument(
+        "--target", required=required, metavar="COL", help="a measured angle, or a cue"
+    )
     parser.add_argument(
         "--map", default="", metavar="PAIRS", help="angle (rad) of each label: 0=0,1=0.8,2=-0.8"
     )
@@ -65,6 +69,13 @@ def read_targets(
         trials.append(Trial(frames.values, labels.held(target, frames.time), cue))
         step_s = max(step_s, frames.step_s) if frames.step_s > 1.001 * step_s else step_s
     return trials, channels, settings.changed(step_s=step_s)
+
+
+def trial_of(frames: dict[str, Any]) -> Trial:
+    """Return what a protocol's `collect` recorded."""
+    return Trial(
+        *(np.array(frames[key], float) for key in ("envelopes", "target", "cocontraction"))
+    )
 
 
 def calibrate(

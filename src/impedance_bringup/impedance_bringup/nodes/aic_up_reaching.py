@@ -2,12 +2,11 @@
 
 from typing import Any, Literal
 
-import numpy as np
 from pydantic import Field
 
-from aic_up_controller import AicUpModel, Trial
+from aic_up_controller import AicUpModel
 from aic_up_controller.baseline import BaselineModel
-from impedance_bringup.methods.aic_up import describe
+from impedance_bringup.methods.aic_up import describe, trial_of
 from impedance_bringup.methods.baseline import fit_both, pair_of
 from impedance_core.errors import InputError
 from impedance_core.stage import Io
@@ -43,8 +42,7 @@ class AicUpReaching(Reaching):
 
     def fit(self, frames: dict[str, Any]) -> Either:
         params = self.params
-        columns = (np.array(frames[key], float) for key in ("envelopes", "target", "cocontraction"))
-        both = fit_both([Trial(*columns)], frames["channels"], params.preprocessing, params.method)
+        both = fit_both([trial_of(frames)], frames["channels"], params.preprocessing, params.method)
         models: dict[str, Either] = {"aic_up": both[0], "baseline": both[1]}
         for name, model in models.items():
             self.io.log(f"{name}: {'; '.join(describe(model))}")

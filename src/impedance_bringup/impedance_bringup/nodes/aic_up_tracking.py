@@ -2,10 +2,8 @@
 
 from typing import Any
 
-import numpy as np
-
-from aic_up_controller import AicUpModel, Trial, calibrate
-from impedance_bringup.methods.aic_up import describe
+from aic_up_controller import AicUpModel, calibrate
+from impedance_bringup.methods.aic_up import describe, trial_of
 from impedance_protocols.tracking import Tracking
 
 
@@ -13,8 +11,7 @@ class AicUpTracking(Tracking):
     """Calibrate, follow a moving target, and resist a push."""
 
     def fit(self, frames: dict[str, Any]) -> AicUpModel:
-        columns = (np.array(frames[key], float) for key in ("envelopes", "target", "cocontraction"))
-        model = calibrate([Trial(*columns)], frames["channels"], self.params.preprocessing)
+        model = calibrate([trial_of(frames)], frames["channels"], self.params.preprocessing)
         for line in describe(model):
             self.io.log(line)
         for line in model.warnings:
