@@ -58,7 +58,7 @@ def read_discover(lines: Lines, layout: Layout, out: Builder) -> None:
         first = next(cell for cell in row if cell).lower()
         if _HERTZ.fullmatch(first):
             rate_row = row
-        elif "sensor mode" in first:
+        elif "sensor mode" in " ".join(row).lower():
             has_modes = True
         elif not (first.endswith(":") or _PERIOD.fullmatch(first)):
             rows.append(row)
