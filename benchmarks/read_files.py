@@ -6,6 +6,7 @@ Each read runs in a fresh process that has already read a tiny file of the same 
 time, also as a ratio to `numpy.loadtxt` on the plain CSV of the same samples. Memory is the growth
 of the peak resident size, or that of a child process if larger, over the samples' size as float64.
 Growth is the ratio of long to short, divided by that of their durations: 1 is linear.
+Each figure is the least of three runs.
 """
 
 import argparse
@@ -119,9 +120,13 @@ def apart(function, *args):
         return pool.submit(function, *args).result()
 
 
+def least(*args):
+    return np.min([apart(measure, *args) for _ in range(3)], axis=0)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=int, nargs=2, default=[60, 240])
+    parser.add_argument("--seconds", type=int, nargs=2, default=[15, 60])
     parser.add_argument("--forms", nargs="+", choices=FORMS, default=list(FORMS))
     args = parser.parse_args()
     short, long = args.seconds
@@ -133,9 +138,9 @@ def main():
             costs = []
             for seconds in (short, long):
                 apart(write, form, path, seconds)
-                costs.append(np.array(apart(measure, read, tiny, path)) / seconds)
+                costs.append(least(read, tiny, path) / seconds)
             if form == "csv":
-                peer, _ = apart(measure, partial(np.loadtxt, delimiter=",", skiprows=1), tiny, path)
+                peer, _ = least(partial(np.loadtxt, delimiter=",", skiprows=1), tiny, path)
             (cpu, memory), growth = costs[1], costs[1] / costs[0]
             print(
                 f"{form:<15} {cpu * long:7.2f} {cpu * long / peer:9.2f} "
