@@ -75,7 +75,7 @@ class BridgeStage(Stage):
         io.service("bridge/stop", self._on_stop)
 
     def now(self) -> float:
-        """Return the time in seconds, which never goes back."""
+        """Return the time in seconds."""
         raise NotImplementedError
 
     def enable(self) -> tuple[bool, str]:
@@ -107,8 +107,10 @@ class BridgeStage(Stage):
         self._judged_at = self.now()
 
     def take_task(self, task: Task) -> None:
-        """Follow what a protocol asks."""
+        """Follow what a protocol asks. A pause changes nothing."""
         self._steered_at = self.now()
+        if task.phase == "paused":
+            return
         try:
             self.bridge.fix_level(task.extra.get("level"))
             if "range" in task.extra:

@@ -4,7 +4,7 @@ from impedance_bridge.stage import BridgeParams, BridgeStage
 from impedance_core import topics
 from impedance_core.errors import InputError
 from impedance_core.join import Join, Side
-from impedance_core.messages import Diagnostics, Joints, Pose, Task
+from impedance_core.messages import NS_PER_S, Diagnostics, Joints, Pose, Task
 from impedance_core.stage import Io
 from sim_plant.command_clock import CommandClock
 
@@ -44,7 +44,13 @@ class SimBridge(BridgeStage):
         self._inputs = None
 
     def _advance(self, stamp: int, seconds: float) -> None:
-        self._time += seconds
+        if self.bridge.command is not None:
+            self._time += seconds
+        elif self._inputs:
+            self._time = stamp / NS_PER_S
+        else:
+            # With nothing to protect yet, a stall leaves no trace that a replay would lack.
+            return
         if self._inputs:
             estimate, pose, task = self._inputs
             self.take_estimate(estimate)

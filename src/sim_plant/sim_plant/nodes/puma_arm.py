@@ -29,7 +29,7 @@ class PumaArmPlant(Stage):
     """Simulate up to each command's stamp, publish the state there, and take the command.
 
     The task's `extra["force"]` (x, y, z in N) pushes the tool, and `extra["surface"]` is the
-    height (m) of a horizontal surface. If tasks stop, the push ends and the surface stays.
+    height (m) of a horizontal surface. If tasks stop or pause, the push ends and the surface stays.
     """
 
     PARAMS = ArmParams
@@ -54,7 +54,7 @@ class PumaArmPlant(Stage):
         self._commanded = bool(gains.names)
 
     def _on_command(self, gains: Joints, target: Pose | None, task: Task | None) -> None:
-        if task:
+        if task and task.phase != "paused":
             self._set_scene(task)
         fresh = self._clock.reach(gains.stamp)
         self._force = np.zeros(3)
