@@ -23,6 +23,7 @@ from impedance_bringup.studies.aic_up_reaching import graph_of
 from impedance_core import topics
 from impedance_core.errors import InputError
 from impedance_core.local import LocalGraph
+from impedance_core.nodes.recorder import ENDING_FILE
 from impedance_core.scores import r_squared
 from impedance_protocols.questionnaire import Form, read_forms
 from sim_plant.nodes.wrist_participant import WristParticipant
@@ -148,6 +149,23 @@ def test_a_person_is_asked_and_waited_for_and_can_finish_later(session, tmp_path
     assert (first.force, first.strategy, first.stiffening) == ("<b>none</b>", "no", "=1")
     assert second.match == "poor" and len(second.open_questions) == 5
     assert [len(form.open_questions) for form in others] == [6, 6]
+
+
+def test_resuming_keeps_the_field_the_answers_and_the_controller(session, tmp_path):
+    earlier = shutil.copytree(session.path, tmp_path / "earlier")
+    (earlier / ENDING_FILE).write_text('{"outcome": "interrupted"}')
+    file = earlier / "progress.json"
+    file.write_text(file.read_text().replace(', "perturbed"', ""))
+    for block in ("free", "perturbed"):
+        Form(block=block, after_trials=2, match="fair").save(earlier)
+    given = QUICK | {"resume": str(earlier), "out": str(tmp_path / "later")}
+    local_loop(prepare(load_config("aic_up_reaching"), given)).start()
+    trials = Session(tmp_path / "later").trials
+    assert [trial.get("resumed", False) for trial in trials] == [True] * 3 + [False] * 2
+    assert trials[-1]["field_torque"] == session.trials[-1]["field_torque"] > 0
+    assert [form.block for form in read_forms(tmp_path / "later")] == ["free"]
+    with pytest.raises(InputError, match="where 'aic-up' is needed"):
+        LocalGraph().add(AicUpReaching, {"resume": str(earlier)})
 
 
 def planted(session, folder, person, controller, seconds, amputee=False):

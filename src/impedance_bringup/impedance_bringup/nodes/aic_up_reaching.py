@@ -1,5 +1,6 @@
 """The `aic_up_reaching` protocol, joined to the calibration of AIC-UP and of its baseline."""
 
+from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import Field
@@ -10,6 +11,7 @@ from impedance_bringup.methods.aic_up import describe, trial_of
 from impedance_bringup.methods.baseline import fit_both, pair_of
 from impedance_core.errors import InputError
 from impedance_core.stage import Io
+from impedance_protocols.progress import MODEL_FILE
 from impedance_protocols.reaching import Reaching, ReachingParams
 
 Either = AicUpModel | BaselineModel
@@ -32,6 +34,8 @@ class AicUpReaching(Reaching):
 
     def __init__(self, params: AicUpReachingParams, io: Io) -> None:
         super().__init__(params, io)
+        if params.resume and (fitted := Path(params.resume, MODEL_FILE)).exists():
+            MODELS[params.controller].load(fitted)  # refuses a change of controller
         if params.model and not params.passive:
             self._adopt(MODELS[params.controller].load(params.model))
             if not (params.max_torque or self.memory["max_torque"]):
