@@ -7,8 +7,8 @@ import numpy as np
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 
-INERTIA = (0.25, 0.1)  # kg·m², shoulder and elbow
-DAMPING = (1.5, 1.0)  # N·m·s/rad
+INERTIA = (0.4, 0.17)  # kg·m², shoulder and elbow
+DAMPING = (3.0, 1.5)  # N·m·s/rad
 MAX_SPEED = 2.0  # rad/s
 MAX_TORQUE = 20.0  # N·m
 LONGEST_STEP_S = 0.1
@@ -59,3 +59,12 @@ class Admittance:
         )
         speeds = np.clip(self.speeds + change, -self._max_speed, self._max_speed)
         self.angles, self.speeds = angles, np.where(angles == free, speeds, 0.0)
+
+    def is_near_range(self, angles: Array, margin: float) -> bool:
+        """Whether every angle is within `margin` rad of its range."""
+        return bool(np.abs(angles - np.clip(angles, self._low, self._high)).max() <= margin)
+
+    def stay_near(self, angles: Array, lead: float) -> None:
+        """Stop the reference `lead` rad from a blocked robot, which would leap once it is free."""
+        near = np.clip(self.angles, angles - lead, angles + lead)
+        self.angles, self.speeds = near, np.where(near == self.angles, self.speeds, 0.0)

@@ -9,7 +9,7 @@ import numpy as np
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 from nms_torque.estimator import delayed
-from nms_torque.fits import fit_genetic, fit_linear, fit_nonlinear
+from nms_torque.fits import fit_genetic, fit_linear, fit_nonlinear, fit_scales, table_2_bounds
 from nms_torque.genetic import GENERATIONS
 from nms_torque.identifiability import data_warnings, limit_warnings
 from nms_torque.joint import Inputs, JointModel
@@ -20,6 +20,7 @@ FITS: tuple[Method, ...] = ("linear", "ga", "nonlinear")
 # Envelopes are smooth, so more samples than this add time and no information.
 MOST_TRAINING_SAMPLES = 5000
 FEWEST_SAMPLES = 20
+_EFFORTS = (1.0, 0.7, 0.5, 0.35, 0.25, 0.18, 0.12, 0.08, 0.05)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +137,25 @@ def calibrate(
         warnings += [f"{name}: {note}" for note in notes]
         advance(column, 1.0)
     return Calibration(fits, tuple(warnings))
+
+
+def likely_effort(limb: Limb, samples: Samples, joints: Sequence[str]) -> float:
+    """Return the fraction of MVC that an excitation of 1 stands for, where no MVC is known.
+
+    It is the one at which forces within Table 2's bounds best explain the torque.
+    """
+    samples = samples.complete().thinned()
+
+    def error(effort: float) -> float:
+        total = 0.0
+        for name, torque in zip(joints, samples.torque.T, strict=True):
+            joint = JointModel(limb, name)
+            inputs = joint.inputs(effort * samples.excitation, samples.angles)
+            fitted = fit_scales(joint, inputs, torque, *table_2_bounds(joint))
+            total += np.sum((joint.torque(fitted, inputs) - torque) ** 2)
+        return total
+
+    return min(_EFFORTS, key=error) if len(samples) >= FEWEST_SAMPLES else 1.0
 
 
 def _score(

@@ -38,7 +38,7 @@ def linear_bounds(joint: JointModel) -> tuple[Array, Array]:
 
 def fit_linear(joint: JointModel, inputs: Inputs, torque: Array) -> Array:
     """Fit the maximum forces and the segment masses by bounded linear least squares (Eq. 10)."""
-    return _fit_scales(joint, inputs, torque, *linear_bounds(joint))
+    return fit_scales(joint, inputs, torque, *linear_bounds(joint))
 
 
 def fit_genetic(
@@ -63,7 +63,7 @@ def fit_nonlinear(joint: JointModel, inputs: Inputs, torque: Array) -> Array:
     It starts from a linear fit and uses the analytic Jacobian.
     """
     low, high = table_2_bounds(joint)
-    start = np.clip(_fit_scales(joint, inputs, torque, low, high), low, high)
+    start = np.clip(fit_scales(joint, inputs, torque, low, high), low, high)
     free = high > low
     span = (high - low)[free]
     prior = PRIOR_WEIGHT * np.sqrt(len(torque)) * max(float(np.std(torque)), 1e-3)
@@ -88,7 +88,7 @@ def fit_nonlinear(joint: JointModel, inputs: Inputs, torque: Array) -> Array:
     return np.clip(parameters(result.x), low, high)
 
 
-def _fit_scales(joint: JointModel, inputs: Inputs, torque: Array, low: Array, high: Array) -> Array:
+def fit_scales(joint: JointModel, inputs: Inputs, torque: Array, low: Array, high: Array) -> Array:
     """Solve for the forces and masses, as multiples of their defaults."""
     linear = np.concatenate([joint.forces, joint.masses])
     present = joint.defaults[linear] > 0

@@ -1,5 +1,6 @@
 """The description of a limb: joints, segments and muscles, as users write it in YAML."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -137,6 +138,10 @@ class Limb(Settings):
     @property
     def segments(self) -> list[Segment]:
         return [joint.segment for joint in self.joints if joint.segment]
+
+    def crossing(self, joints: Sequence[str]) -> tuple[str, ...]:
+        """Return the names of the muscles that have a moment arm about any of `joints`."""
+        return tuple(m.name for m in self.muscles if any(m.arm_cubic(j).any() for j in joints))
 
     def within_range(self, angles: Array) -> Array:
         """Clip angles (…, joints) to where the polynomials hold."""

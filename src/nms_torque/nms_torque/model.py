@@ -38,7 +38,8 @@ class NmsModel(Model):
     """Joint torque and stiffness from envelopes and angles.
 
     `channels` are the EMG channels of the limb's muscles, in their order. In files, the angles are
-    in `angle_columns` and in `angle_unit`; if there are none, the limb stays at `pose` (rad).
+    in `angle_columns`, and in `angle_unit` unless they state one. A joint with no column, or an
+    empty one, stays at `pose` (rad).
     """
 
     kind: Literal["nms"] = "nms"
@@ -58,6 +59,8 @@ class NmsModel(Model):
             raise ValueError("channels must name one EMG channel per muscle")
         if {len(self.angle_columns), len(self.pose)} - {0, len(names)}:
             raise ValueError("angle_columns and pose must hold one entry per joint, or none")
+        if not (self.pose or all(self.angle_columns)):
+            raise ValueError("a joint with an empty angle column needs a pose")
         for name, fit in self.joints.items():
             if name not in names:
                 raise ValueError(f"joints: the limb has no {name}")
@@ -78,6 +81,20 @@ class NmsModel(Model):
         return cls(
             channels=limb.muscle_names, angle_columns=limb.joint_names, limb=limb, joints=joints
         )
+
+    @property
+    def moving(self) -> dict[str, str]:
+        """The angle column of each joint that is not fixed at `pose`, by the joint's name."""
+        names = self.limb.joint_names
+        columns = self.angle_columns or (("",) * len(names) if self.pose else names)
+        return {name: column for name, column in zip(names, columns, strict=True) if column}
+
+    def angles(self, measured: Array) -> Array:
+        """Complete the angles of `moving` (…, moving joints) to (…, limb's joints), in rad."""
+        names = self.limb.joint_names
+        angles = np.zeros((*measured.shape[:-1], len(names))) + (self.pose or 0.0)
+        angles[..., [names.index(name) for name in self.moving]] = measured
+        return angles
 
     def parameters(self, joint: JointModel) -> Array:
         """Return the parameter vector of one joint."""

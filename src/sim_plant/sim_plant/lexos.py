@@ -7,11 +7,11 @@ import numpy as np
 
 from impedance_core.arrays import Array
 from sim_plant.bounded_jerk import BoundedJerkMove
-from sim_plant.wearer import HANDLE_DISTANCE
+from sim_plant.wearer import HANDLE_DISTANCE, OWN_JOINTS
 
 URDF = Path(__file__).parent / "urdf" / "lexos.urdf"
 DRIVEN = ("shoulder_abduction", "shoulder_flexion", "shoulder_rotation", "elbow_flexion")
-JOINTS = (*DRIVEN, "pronation", "wearer_shoulder", "wearer_elbow")
+JOINTS = (*DRIVEN, "pronation", *OWN_JOINTS)
 SAGITTAL = [1, 3]  # the driven joints that carry the wearer's two
 WEARER = slice(5, 7)
 START_POSE = (0.0, np.pi / 2)

@@ -12,6 +12,7 @@ from sim_plant.emg import EmgSynthesiser
 from sim_plant.wearer_muscles import NAMES, WearerMuscles, electrodes
 
 JOINTS = ("shoulder_flexion", "elbow_flexion")
+OWN_JOINTS = ("wearer_shoulder", "wearer_elbow")  # the same two in the URDF, beside the device's
 # The arm of urdf/lexos.urdf: lengths (m), and each segment's first moment per kg of body (m).
 UPPER_ARM, HANDLE_DISTANCE = 0.30, 0.33
 UPPER_MOMENT, FOREARM_MOMENT = 0.028 * 0.131 + 0.022 * UPPER_ARM, 0.022 * 0.18
@@ -93,7 +94,7 @@ class Wearer:
         """Apply about `force` (forward, up; N) without looking, and stiffen from 0 to 1."""
         return self._exert(force @ hand_jacobian(self._pose), MOST_TENSION * cocontraction)
 
-    def push(self, target: Array, force: Array) -> Array:
+    def push(self, target: Array, force: Array, cocontraction: float = 0.0) -> Array:
         """Carry the arm and bring the handle's force to a target, each (forward, up) in N."""
         self._seen.append(np.array([target, force]))
         target, force = self._seen[0]
@@ -102,7 +103,7 @@ class Wearer:
         # What is still building up is not corrected a second time.
         error = self._intended_force - force - 0.8 * (target - self._intended_force)
         self._correct(PUSH_GAIN * error @ jacobian)
-        return self._exert(self._intended_force @ jacobian)
+        return self._exert(self._intended_force @ jacobian, MOST_TENSION * cocontraction)
 
     def track(self, pose: Array, speed: Array) -> Array:
         """Follow a smoothly moving target, whose course can be foreseen."""

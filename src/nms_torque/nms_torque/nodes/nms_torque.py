@@ -70,13 +70,12 @@ class NmsTorque(Stage):
         self._torque(torque)
 
     def _angles(self, model: NmsModel, state: Joints | None) -> Array:
-        names = model.limb.joint_names
-        if state is None or not len(state.position):
-            return np.array(model.pose or [np.nan] * len(names))
-        if model.angle_columns and set(model.angle_columns) <= set(state.names):
-            return state.pick(model.angle_columns)
+        state, names, columns = state or Joints(0), [*model.moving], [*model.moving.values()]
+        if set(columns) <= set(state.names):
+            return model.angles(state.pick(columns))
         # A goniometer's channels have names of their own; a robot's joints must match.
-        return state.ordered(names) if self.params.angles == "person" else state.pick(names)
+        person = self.params.angles == "person"
+        return model.angles(state.ordered(names) if person else state.pick(names))
 
 
 main = NmsTorque.main

@@ -1,0 +1,25 @@
+format_version: 1
+protocol: nms_admittance
+description: Torque estimated from EMG moves the L-Exos through an admittance law.
+include: [nms_isometric.yaml]
+
+arguments:
+  step: {default: "0.01"}
+
+nodes:
+  nms_torque:
+    # EMG leads force, and waiting for it would only add lag to the loop.
+    parameters: {delay: 0.0}
+    parameters_when:
+      target=: {angles: robot}
+  admittance:
+    package: nms_torque
+    executable: admittance
+    replay: true
+    parameters: {model: $(model)}
+  protocol:
+    executable: nms_admittance
+    parameters: {stiffen: 0.1}
+    parameters_when:
+      # Force feedback on a real robot needs gains of its own, so there it is asked for by name.
+      source=sim: {conditions: [emg, blended, unassisted]}

@@ -1,0 +1,89 @@
+"""`nms_admittance`: the same movements with admittance control and against the bare device."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from impedance_core.arrays import Array
+from impedance_core.messages import Task
+from impedance_core.scores import rmse
+from impedance_protocols.isometric_targets import IsometricParams, IsometricTargets
+from impedance_protocols.protocol import Script
+
+#: Cycles per second.
+SPEEDS = {"slow": 0.2, "medium": 0.35, "fast": 0.5}
+#: The task's `extra["control"]` in each condition.
+CONDITIONS = {"emg": "emg", "blended": "blended", "unassisted": "free"}
+START, TRAVEL = np.radians([20.0, 55.0]), np.radians([30.0, 40.0])
+_STILL_S = 1.5
+
+
+class MovementParams(IsometricParams):
+    conditions: tuple[Literal["emg", "blended", "unassisted"], ...] = Field(
+        default=("emg", "unassisted"), min_length=1, description="the controllers to compare"
+    )
+    cycles: int = Field(
+        default=0, ge=0, le=1000, description="scored cycles per block; 0 for 2, or 5 at size paper"
+    )
+
+
+def cue(time: float, hertz: float) -> Array:
+    """Return shoulder and elbow angles (rad) that rise and fall together, from rest at time 0."""
+    return START + TRAVEL * math.sin(math.pi * hertz * time) ** 2
+
+
+class FreeMovements(IsometricTargets):
+    """After the calibration, raise and lower the arm at each speed, in each condition.
+
+    The first cycle of a block is practice. The wearer is not told the condition.
+    """
+
+    PARAMS = MovementParams
+
+    def with_model(self) -> Iterable[tuple[str, Script[None]]]:
+        rng = np.random.default_rng(self.params.seed)
+        for speed in SPEEDS if self._paper else ("medium",):
+            for condition in rng.permutation(sorted(set(self.params.conditions))):
+                yield f"{speed}_{condition}", self._follow(speed, str(condition))
+
+    def while_playing(self) -> dict[str, Any]:
+        return {"control": "emg"}
+
+    def _follow(self, speed: str, condition: str) -> Script[None]:
+        def show(target: Array) -> Task:
+            return Task(
+                phase="track",
+                instruction="Follow the target with your arm.",
+                target=target.tolist(),
+                cursor=self.angles.tolist() if np.isfinite(self.angles).all() else [],
+                tolerance=0.1,
+                extra={"control": CONDITIONS[condition]},
+            )
+
+        yield from self.move_to(START)
+        self._say(show(START).instruction)
+        hertz, cycles = SPEEDS[speed], self.params.cycles or (5 if self._paper else 2)
+        first, rows = self.frame.stamp, []
+        for t in self.during((1 + cycles) / hertz):
+            if t * hertz >= 1:
+                rows.append((cue(t, hertz), self.angles, self.force))
+            yield show(cue(t, hertz))
+        resting = []
+        for _ in self.during(_STILL_S):
+            resting.append(self.angles)
+            yield show(START)
+        targets, angles, force = np.array(rows).transpose(1, 0, 2)
+        size = np.linalg.norm(force, axis=1)
+        self.record(
+            speed=speed,
+            condition=condition,
+            force_rms_n=rmse(size, np.zeros(len(size))),
+            force_peak_n=float(np.fmax.reduce(size)),
+            error_rad=rmse(targets.ravel(), angles.ravel()),
+            travel=float(np.mean(np.std(angles, axis=0) / np.std(targets, axis=0))),
+            sway_rad=float(np.std(resting[len(resting) // 3 :], axis=0).max()),
+            stamps=[first, self.frame.stamp],
+        )

@@ -1,0 +1,106 @@
+"""Turn estimated joint torque into a reference for a position-controlled exoskeleton."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from impedance_core import topics
+from impedance_core.arrays import Array
+from impedance_core.errors import InputError
+from impedance_core.join import Join, Side
+from impedance_core.messages import NS_PER_S, WARN, Joints, Task, Wrench
+from impedance_core.model_slot import ModelSlot
+from impedance_core.stage import Io, Params, Stage
+from nms_torque.admittance import DAMPING, INERTIA, MAX_SPEED, Admittance
+from nms_torque.model import NmsModel
+
+_MAX_AGE_S = 0.1
+
+
+class AdmittanceParams(Params):
+    joints: tuple[str, ...] = Field(
+        default=("shoulder_flexion", "elbow_flexion"), min_length=1, description="joints to move"
+    )
+    inertia: tuple[float, ...] = Field(default=INERTIA, description="M of each joint, kg·m²")
+    damping: tuple[float, ...] = Field(default=DAMPING, description="B of each joint, N·m·s/rad")
+    lowest: tuple[float, ...] = Field(default=(0.0, 0.2), description="lowest angles, rad")
+    highest: tuple[float, ...] = Field(default=(1.5, 2.05), description="highest angles, rad")
+    max_speed: float = Field(default=MAX_SPEED, gt=0, le=10, description="of the reference, rad/s")
+    max_lead: float = Field(
+        default=0.2, gt=0, le=2, description="how far the reference may leave the robot, rad"
+    )
+    control: Literal["task", "emg", "blended"] = Field(
+        default="task", description="the law, or task to take it from the task's extra"
+    )
+    model: str = Field(default="", description="nms model, for the handle's Jacobian")
+
+
+class AdmittanceController(Stage):
+    """Answer each torque with a reference, or with an empty one, which means "hold".
+
+    The law "emg" is driven by the estimate alone, and "blended" by the estimate plus the torque
+    of the handle's force. After any break the reference starts again from rest,
+    where the robot is.
+    """
+
+    PARAMS = AdmittanceParams
+
+    def __init__(self, params: AdmittanceParams, io: Io) -> None:
+        super().__init__(params, io)
+        limits = list(zip(params.lowest, params.highest, strict=False))
+        sizes = {len(params.joints), len(params.lowest), len(params.highest)}
+        if len(sizes) > 1 or any(low >= high for low, high in limits):
+            raise InputError("admittance: give each joint a lowest angle, and a highest above it")
+        self._law = Admittance(limits, params.inertia, params.damping, params.max_speed)
+        self._last: int | None = None
+        self._publish = io.publisher(topics.JOINT_REFERENCE)
+        self._slot = ModelSlot(io, params.model, NmsModel.from_content, kind="nms")
+        sides = [
+            Side(topics.JOINT_STATES, max_age_s=_MAX_AGE_S),
+            Side(topics.PERSON_WRENCH, max_age_s=_MAX_AGE_S),
+            Side(topics.TASK, previous=True, wait=params.control == "task", max_age_s=_MAX_AGE_S),
+        ]
+        Join(io, topics.JOINT_TORQUE, sides, self._on_torque)
+
+    def _on_torque(
+        self, estimate: Joints, state: Joints | None, wrench: Wrench | None, task: Task | None
+    ) -> None:
+        stamp, law, names = estimate.stamp, self._law, self.params.joints
+        last, self._last, state = self._last, None, state or Joints(stamp)
+        self._slot.advance(stamp)
+        control = self.params.control
+        if control == "task":
+            control = task.extra.get("control") if task else None
+        torque, angles = estimate.pick(names, "effort"), state.pick(names)
+        if control == "blended":
+            torque = torque + self._handle_torque(state, wrench)
+        if control not in ("emg", "blended"):
+            self.io.health.set(message="idle")
+        elif not np.isfinite([torque, angles]).all():
+            self.io.health.set(WARN, "holding: the estimate, an angle or the force is missing")
+            self.io.health.count("frames held")
+        elif not law.is_near_range(angles, self.params.max_lead):
+            self.io.health.set(WARN, "holding: the robot is outside the range of angles")
+            self.io.health.count("frames held")
+        else:
+            self.io.health.set()
+            self._last = stamp
+            if last is None:
+                law.reset(angles)
+            else:
+                law.step(torque, (stamp - last) / NS_PER_S)
+            law.stay_near(angles, self.params.max_lead)
+        active = self._last is not None
+        self._publish(Joints(stamp, names, law.angles, law.speeds) if active else Joints(stamp))
+
+    def _handle_torque(self, state: Joints, wrench: Wrench | None) -> Array | float:
+        model = self._slot.current
+        if model is None or wrench is None:
+            return np.nan
+        limb = model.limb
+        torque = limb.handle_torque(state.pick(limb.joint_names)[None], wrench.force[None, ::2])
+        return Joints(0, limb.joint_names, torque[0]).pick(self.params.joints)
+
+
+main = AdmittanceController.main
