@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from emg_driver import read
 from emg_processing.nodes.emg_processing import EmgProcessing
 from impedance_bringup import cli, ramp_report
 from impedance_bringup.nodes.ramp_impedance import RampSession
@@ -65,6 +66,7 @@ def test_calibrate_gives_the_sessions_model_from_its_trial_files(session, tmp_pa
         "--contractions {0}/half_extension.mat {0}/half_flexion.mat --out {1}/model.yaml"
     )
     assert not cli.main([word.format(session.path / "trials", tmp_path) for word in words.split()])
+    assert read(session.path / "trials" / "ramp_1.mat").simulated
     again, own = (ImpedanceModel.load(p / "model.yaml").law for p in (tmp_path, session.path))
     np.testing.assert_allclose(again.coefficients, own.coefficients, rtol=1e-3)
 

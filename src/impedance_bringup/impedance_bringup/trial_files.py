@@ -16,7 +16,10 @@ FOLDER = "trials"
 
 def save_trial(path: Path, recording: Recording) -> None:
     """Write a struct per sampling grid, with `data`, `time`, `fs`, `labels` and `units`."""
-    content: dict[str, object] = {"format_version": FORMAT_VERSION}
+    content: dict[str, object] = {
+        "format_version": FORMAT_VERSION,
+        "myoimp_simulated": int(recording.simulated),
+    }
     grids = groupby(recording.channels, lambda c: (c.rate_hz, c.start_s, len(c.values)))
     for number, (_, group) in enumerate(grids, 1):
         channels = list(group)
@@ -52,8 +55,9 @@ def load_trial(path: Path) -> Recording:
                 s["labels"].flat, s["units"].flat, s["data"].T, strict=True
             )
         ]
+        simulated = bool(content["myoimp_simulated"].item())
     except InputError:
         raise
     except (OSError, ValueError, KeyError, IndexError, TypeError, io.matlab.MatReadError):
         raise InputError(f"{path}: missing or damaged; restore it from a copy") from None
-    return Recording(path.stem, "session", tuple(channels))
+    return Recording(path.stem, "session", tuple(channels), simulated=simulated)

@@ -54,6 +54,11 @@ class BlockCapture:
             for name, unit, values in zip(info.names, units, columns, strict=False)
         ]
 
+    @property
+    def simulated(self) -> bool:
+        """Whether the signal comes from a simulation."""
+        return self._info.simulated
+
     def _on_info(self, info: StreamInfo) -> None:
         if self._info.names:
             raise InputError(f"{self._topic.name} changed its channels or rate; start again")

@@ -273,7 +273,8 @@ class RampImpedance(Protocol):
                         break
                     yield _RELAX
                 emg, measured = (capture.take(start, end) for capture in captures)
-                self.keep(name, recording := _joined(name, emg, measured))
+                recording = replace(_joined(name, emg, measured), simulated=self._emg.simulated)
+                self.keep(name, recording)
                 self.record(name=name, start=start, end=end)
                 return recording
             failures += outcome != "it was paused"

@@ -29,6 +29,7 @@ def read(path: Path, out: Builder) -> None:
     out.format = "matlab_v7.3" if hdf5 else "matlab_v5"
     variables = _Variables(matfile.load_v73(path) if hdf5 else matfile.load_v5(path))
     signals = variables.signals()
+    out.simulated = variables.simulated
     if variables.has_objects:
         advice = "MATLAB objects (such as tables or nldat) can't be read"
         if not signals:
@@ -89,6 +90,8 @@ class _Variables:
 
     def __init__(self, variables: dict[str, Variable]) -> None:
         self.has_objects = any(value is None for value in variables.values())
+        mark = variables.get("myoimp_simulated")  # in the trial files of our own sessions
+        self.simulated = isinstance(mark, np.ndarray) and bool(mark.any())
         self._all = variables
         self._arrays = {n: v for n, v in variables.items() if isinstance(v, np.ndarray) and v.size}
         self._scopes: dict[str, list[str]] = {}
