@@ -142,7 +142,7 @@ def test_what_is_no_recording_gets_a_message(tmp_path):
         read(bag)
     file = next(bag.glob("*.mcap"))
     file.write_bytes(file.read_bytes()[:20])
-    with pytest.raises(InputError, match="mcap recover"):
+    with pytest.raises(InputError, match="cut short"):
         read(bag)
 
 

@@ -83,7 +83,7 @@ def replay(session: Session, out: Path | None = None) -> dict[str, Any]:
             graph.watch(name, recomputed.setdefault(session.full_name(name), []).append)
     graph.start()
     kinds = {full: (inputs | outputs)[name].kind for full, name in names.items()}
-    for full, value in read_bag(session.path / "bag", kinds):
+    for full, value in read_bag(session.bag, kinds):
         if names[full] in inputs:
             graph.feed(names[full], value)
         else:
@@ -94,5 +94,5 @@ def replay(session: Session, out: Path | None = None) -> dict[str, Any]:
     if out:
         skipped = shutil.ignore_patterns("bag", "summary.json", "report.html")
         shutil.copytree(session.path, out, ignore=skipped, dirs_exist_ok=True)
-        copy_bag(session.path / "bag", out / "bag", recomputed)
+        copy_bag(session.bag, out / "bag", recomputed)
     return comparison.summary()

@@ -38,6 +38,8 @@ def report_session(session: Session, **more: Any) -> list[str]:
     if ending.get("outcome") != "finished":
         cause = ending.get("error") or ending.get("outcome")
         report.notices.append(f"The run ended early: {cause}.")
+    if earlier := graph.arguments.get("resume"):
+        report.notices.append(f"Resumed: the signals of the earlier blocks are in {earlier}.")
     if missed := sum(ending.get("missed_messages", {}).values()):
         report.notices.append(f"The bag lacks {missed} messages.")
     more["signal_quality"] = add_quality(session, report)

@@ -15,7 +15,7 @@ from pydantic import ValidationError
 from impedance_bringup.graph import FORMAT_VERSION, Graph
 from impedance_core import topics
 from impedance_core.arrays import Array
-from impedance_core.bags import bag_topics, read_bag
+from impedance_core.bags import bag_topics, read_bag, recover_bag
 from impedance_core.errors import InputError, describe_invalid
 from impedance_core.files import atomic_text, check_version, check_writable, read_yaml
 from impedance_core.messages import NS_PER_S, Joints
@@ -86,6 +86,11 @@ class Session:
         self.path = Path(path)
         file = self.path / PARAMETERS_FILE
         if not file.is_file():
+            if (self.path / "metadata.yaml").exists() or self.path.suffix in (".mcap", ".db3"):
+                raise InputError(
+                    f"{path}: a bag, not a session; play it with "
+                    f"`myoimp run PROTOCOL source:=bag file:={path} model:=MODEL`"
+                )
             raise InputError(f"{path}: not a session folder; give one that `myoimp run` wrote")
         content = read_yaml(file)
         check_version(content, FORMAT_VERSION, file)
@@ -106,12 +111,18 @@ class Session:
         try:
             return dict(json.loads((self.path / ENDING_FILE).read_bytes()))
         except (OSError, ValueError, TypeError):
-            return {"outcome": "failed", "error": "the recorder did not close the bag"}
+            return {"outcome": "failed", "error": "node recorder died or ran out of disk space"}
+
+    @cached_property
+    def bag(self) -> Path:
+        """The bag's folder. A bag that was never closed is repaired first."""
+        recover_bag(self.path / "bag")
+        return self.path / "bag"
 
     @cached_property
     def recorded(self) -> set[str]:
         """The full names of the topics with a message in the bag."""
-        return bag_topics(self.path / "bag")
+        return bag_topics(self.bag)
 
     @property
     def model_path(self) -> Path | None:
@@ -134,7 +145,7 @@ class Session:
         kinds = {self.full_name(t.name): t.kind for t in (*wanted, topics.EMG_INFO)}
         kinds = {name: kind for name, kind in kinds.items() if name not in self._values}
         found: dict[str, list[Any]] = {name: [] for name in kinds}
-        for name, value in read_bag(self.path / "bag", kinds) if kinds else ():
+        for name, value in read_bag(self.bag, kinds) if kinds else ():
             found[name].append(value)
         self._values |= found
 

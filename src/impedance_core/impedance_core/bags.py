@@ -1,22 +1,32 @@
 """Writing and reading rosbag2 bags, with no ROS installation."""
 
+import math
+import os
 import re
 import struct
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, cast
+from tempfile import TemporaryDirectory
+from time import monotonic
+from typing import IO, Any, cast
 
 import numpy as np
 from rosbags import interfaces
 from rosbags.rosbag2 import Reader, ReaderError, StoragePlugin, Writer
+from rosbags.rosbag2.storage_mcap import McapWriter
 from rosbags.typesys import Stores, get_typestore
 
 from impedance_core.errors import InputError
 from impedance_core.messages import NS_PER_S, Diagnostics, JsonValue, Value
+from impedance_core.unclosed_bag import UnclosedReader
 
+FLUSH_S = 0.5
+_JUMP_BACK, _JUMP_FORWARD = NS_PER_S, 600 * NS_PER_S
+#: What rosbags raises on a damaged file.
+_DAMAGE = (ReaderError, ValueError, KeyError, TypeError, struct.error)
 _JSON_STAMP = re.compile(rb'\{"stamp": (\d+)')
 
 
@@ -26,11 +36,46 @@ def typestore() -> Any:
     return get_typestore(Stores.ROS2_JAZZY)
 
 
+class _Timeline:
+    """The times that messages are filed under: their stamps, carried on across clock jumps.
+
+    So a bag plays at its natural speed, even if its source looped or a topic has another clock.
+    """
+
+    def __init__(self) -> None:
+        self.newest: int | None = None
+        self._last: dict[str, int] = {}
+        self._offsets: dict[str, int] = {}
+        self._first = self._offset = 0
+
+    def place(self, topic: str, stamp: int | None) -> int:
+        """Return a message's time. With no stamp, that is the newest time so far."""
+        if self.newest is None:
+            self._first = self.newest = stamp or 0
+        last = self._last.get(topic, max(self._first - _JUMP_FORWARD, 0))
+        time = newest = self.newest
+        if stamp is not None:
+            known = (self._offsets.get(topic, 0), self._offset)
+            fitting = [o for o in known if last - _JUMP_BACK <= stamp + o <= newest + _JUMP_FORWARD]
+            if not fitting:
+                self._offset = newest - stamp
+            offset = min(fitting or [self._offset], key=lambda o: abs(stamp + o - newest))
+            self._offsets[topic], time = offset, stamp + offset
+        # Never backwards within a topic, so that reading by time keeps the order of arrival.
+        self._last[topic] = time = max(last, time)
+        self.newest = max(newest, time)
+        return time
+
+
 class BagWriter:
     """Write serialised messages to an MCAP bag, filed under their data time.
 
-    A run made at `speed:=max` therefore plays back at its natural speed. A message with no data
-    time of its own is filed under the newest one so far.
+    A run made at `speed:=max` therefore plays back at its natural speed. Messages go to the file
+    after `FLUSH_S` of data at the latest, where `recover_bag` finds them if this process dies.
+
+    Attributes:
+        file: the MCAP file.
+        unflushed_since: when, on `time.monotonic`, the oldest message still in memory came.
     """
 
     def __init__(self, path: Path) -> None:
@@ -38,9 +83,13 @@ class BagWriter:
             raise InputError(f"{path}: exists and is never overwritten; choose another folder")
         self._writer = Writer(path, version=8, storage_plugin=StoragePlugin.MCAP)
         self._writer.open()
+        self._storage = cast(McapWriter, self._writer.storage)
+        self.file = self._storage.path
+        self.unflushed_since = math.inf
+        _lock(self._storage.bio)
         self._connections: dict[str, Any] = {}
-        self._times: dict[str, int] = {}
-        self._newest: int | None = None
+        self._timeline = _Timeline()
+        self._flushed = 0
         self._early: list[tuple[str, bytes]] = []
 
     def add_topic(self, topic: str, ros_type: str, latched: bool) -> None:
@@ -53,33 +102,100 @@ class BagWriter:
         """Append one CDR-serialised message."""
         connection = self._connections[topic]
         stamp = None if topic == "/diagnostics" else _stamp_in(connection.msgtype, data)
-        if stamp is not None:
-            self._newest = max(self._newest or 0, stamp)
-        elif self._newest is None:
+        if stamp is None and self._timeline.newest is None:
             self._early.append((topic, data))
             return
+        time = self._timeline.place(topic, stamp)
         if self._early:
             self._write_early()
-        # Never backwards within a topic, so that reading by time keeps the order of arrival.
-        time = max(self._times.get(topic, 0), (self._newest or 0) if stamp is None else stamp)
-        self._times[topic] = time
         self._writer.write(connection, time, data)
+        if self.unflushed_since == math.inf:
+            self.unflushed_since = monotonic()
+        if time - self._flushed >= FLUSH_S * NS_PER_S:
+            self.flush()
+
+    def flush(self) -> None:
+        """Hand all messages so far to the operating system."""
+        # rosbags would keep up to a megabyte to itself, which is many seconds of EMG.
+        if self._storage.chunk.msgs:
+            self._storage.close_chunk()
+        self._storage.bio.flush()
+        self._flushed, self.unflushed_since = self._timeline.newest or 0, math.inf
 
     def close(self) -> None:
         """Write the index and metadata.yaml."""
         self._write_early()
         self._writer.close()
 
+    def abandon(self) -> None:
+        """Let go of the file after a failed write, and leave it to `recover_bag`."""
+        with suppress(OSError):
+            self._writer.abort()
+
     def _write_early(self) -> None:
         for topic, data in self._early:
-            self._writer.write(self._connections[topic], self._newest or 0, data)
+            self._writer.write(self._connections[topic], self._timeline.place(topic, None), data)
         self._early.clear()
+
+
+def recover_bag(path: Path) -> bool:
+    """Give a bag that `BagWriter` never closed its index and metadata. Return whether it did.
+
+    The file is replaced only by a complete copy.
+    """
+    file = path / f"{path.name}.mcap"
+    if (path / "metadata.yaml").exists() or not file.is_file():
+        return False
+    try:
+        with file.open("rb") as held, TemporaryDirectory(dir=path) as folder:
+            if not _lock(held):
+                raise InputError(f"{path}: still being recorded; wait until the run ends")
+            draft, reader = Path(folder, path.name), UnclosedReader(file)
+            reader.open()
+            with closing(reader), closing(BagWriter(draft)) as writer:
+                _copy(reader, writer, {})
+            sync(writer.file)
+            for name in (file.name, "metadata.yaml"):
+                (draft / name).replace(path / name)
+    except OSError as error:
+        raise InputError(
+            f"{path}: not closed, and cannot be repaired here ({error.strerror}); "
+            "free some space or copy the session, then run `myoimp report` on it"
+        ) from None
+    except _DAMAGE as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{file}: damaged ({error}); try `mcap recover`") from None
+    return True
+
+
+def sync(file: Path) -> None:
+    """Wait until what was flushed to a file would survive a power cut."""
+    with file.open("r+b") as stream:
+        os.fsync(stream.fileno())
+
+
+def _lock(stream: IO[bytes]) -> bool:
+    """Claim a file until it is closed. Return False if another writer has it."""
+    try:
+        import fcntl
+
+        fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except (ImportError, OSError):
+        pass  # Windows and some network drives have no such locks
+    return True
 
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Reader]:
     try:
         with Reader(path) as reader:
+            # rosbags silently skips a topic whose QoS differs between metadata.yaml and a file.
+            listed = {connection.topic: connection.ext for connection in reader.connections}
+            for file in getattr(reader.storage, "storages", ()):
+                file.connections = [c._replace(ext=listed.get(c.topic)) for c in file.connections]
             yield reader
     except (ReaderError, OSError) as error:
         raise InputError(f"{path}: not a readable bag ({error}); check the path") from None
@@ -96,25 +212,35 @@ def read_bag(path: Path, kinds: Mapping[str, type[Value]]) -> Iterator[tuple[str
     with _opened(path) as reader:
         wanted = [c for c in reader.connections if c.topic in kinds]
         for connection, _, data in reader.messages(wanted) if wanted else ():
-            message = typestore().deserialize_cdr(data, connection.msgtype)
-            yield connection.topic, kinds[connection.topic].read(message)
+            try:
+                message = typestore().deserialize_cdr(data, connection.msgtype)
+                value = kinds[connection.topic].read(message)
+            except (ValueError, TypeError):
+                continue  # the nodes counted it as malformed, and skipped it too
+            yield connection.topic, value
 
 
 def copy_bag(source: Path, target: Path, replaced: Mapping[str, Sequence[Any]]) -> None:
     """Copy a bag, with other values on the topics in `replaced` wherever their stamps match."""
     values = {(topic, value.stamp): value for topic in replaced for value in replaced[topic]}
     with _opened(source) as reader, closing(BagWriter(target)) as writer:
-        for connection in reader.connections:
-            offers = cast(interfaces.ConnectionExtRosbag2, connection.ext).offered_qos_profiles
-            latched = any(o.durability == interfaces.QosDurability.TRANSIENT_LOCAL for o in offers)
-            writer.add_topic(connection.topic, connection.msgtype, latched)
-        for connection, _, data in reader.messages():
-            topic, ros_type = connection.topic, connection.msgtype
-            value = values.get((topic, _stamp_in(ros_type, data)))
-            # Diagnostics can only be filled into rclpy's classes.
-            if value is not None and not isinstance(value, Diagnostics):
-                data = _refilled(data, value)
-            writer.write(topic, data)
+        _copy(reader, writer, values)
+
+
+def _copy(reader: Any, writer: BagWriter, values: Mapping[tuple[str, int | None], Any]) -> None:
+    # `ros2 bag record` also takes topics of types that we do not know.
+    known = [c for c in reader.connections if c.msgtype in typestore().fielddefs]
+    for connection in known:
+        offers = connection.ext.offered_qos_profiles
+        latched = any(o.durability == interfaces.QosDurability.TRANSIENT_LOCAL for o in offers)
+        writer.add_topic(connection.topic, connection.msgtype, latched)
+    for connection, _, data in reader.messages(known):
+        topic, ros_type = connection.topic, connection.msgtype
+        value = values.get((topic, _stamp_in(ros_type, data)))
+        # Diagnostics can only be filled into rclpy's classes.
+        if value is not None and not isinstance(value, Diagnostics):
+            data = _refilled(data, value)
+        writer.write(topic, data)
 
 
 def _refilled(data: bytes, value: Value) -> bytes:
@@ -144,7 +270,7 @@ def _qos(latched: bool) -> interfaces.Qos:
     durability = interfaces.QosDurability
     return interfaces.Qos(
         interfaces.QosHistory.KEEP_LAST,
-        1 if latched else 100,
+        1 if latched else 1000,
         interfaces.QosReliability.RELIABLE,
         durability.TRANSIENT_LOCAL if latched else durability.VOLATILE,
         unset,

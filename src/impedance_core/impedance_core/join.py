@@ -1,9 +1,11 @@
 """Combining topics by stamp, so that results never depend on the order of arrival."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from numbers import Real
 from typing import Any
 
 from impedance_core.messages import Block, StreamInfo, to_stamp
@@ -117,10 +119,17 @@ class Join:
         return None
 
 
+def _is_usable(info: StreamInfo) -> bool:
+    named = isinstance(info.names, (list, tuple)) and all(isinstance(n, str) for n in info.names)
+    timed = all(isinstance(number, Real) for number in (info.stamp, info.rate_hz))
+    return named and timed and len(info.names) > 0 and 0 < info.rate_hz < math.inf
+
+
 class BlockStream:
     """Subscribe to blocks and their info topic, holding blocks back until they are described.
 
     `on_info` is called before the first block and whenever the columns or the rate change.
+    At most `backlog` blocks are held.
     """
 
     def __init__(
@@ -129,8 +138,9 @@ class BlockStream:
         topic: Topic[Block],
         on_info: Callable[[StreamInfo], None],
         on_block: Callable[[Block], None],
+        backlog: int = _BACKLOG,
     ) -> None:
-        self._io = io
+        self._io, self._backlog = io, backlog
         self._on_info, self._on_block = on_info, on_block
         self._info: StreamInfo | None = None
         self._coming: deque[StreamInfo] = deque()
@@ -139,6 +149,9 @@ class BlockStream:
         io.subscribe(topic, self._take_block)
 
     def _take_info(self, info: StreamInfo) -> None:
+        if not _is_usable(info):
+            self._io.health.count("malformed stream info")
+            return
         self._coming.append(info)
         held, self._held = self._held, deque()
         for block in held:
@@ -150,10 +163,14 @@ class BlockStream:
         ):
             self._adopt(self._coming.popleft())
         if self._describes(block):
+            if self._held:
+                # The stream has moved on, and they would be stale if their info ever came.
+                self._io.health.count("blocks without info", len(self._held))
+                self._held.clear()
             self._on_block(block)
             return
         self._held.append(block)
-        if len(self._held) > _BACKLOG:
+        if len(self._held) > self._backlog:
             self._held.popleft()
             self._io.health.count("blocks without info")
 

@@ -33,7 +33,7 @@ class ModelSlot(Generic[HeldT]):
         self, io: Io, path: str, parse: Callable[[dict[str, Any], str], HeldT], kind: str = ""
     ) -> None:
         self.current = parse(read_model(path), path) if path else None
-        self._parse, self._kind = parse, kind
+        self._io, self._parse, self._kind = io, parse, kind
         self._coming: deque[tuple[int, HeldT]] = deque()
         io.subscribe(topics.MODEL, self._on_model)
 
@@ -50,7 +50,9 @@ class ModelSlot(Generic[HeldT]):
         return changed
 
     def _on_model(self, document: Document) -> None:
-        content = document.content.get("model", {})
-        if self._kind in ("", content.get("kind")):
-            parsed = self._parse(content, f"topic {topics.MODEL.name}")
-            self._coming.append((document.content["from"], parsed))
+        notice = document.content if isinstance(document.content, dict) else {}
+        content, source = notice.get("model"), f"topic {topics.MODEL.name}"
+        if not (isinstance(content, dict) and isinstance(notice.get("from"), int)):
+            self._io.health.count(f"malformed on {topics.MODEL.name}")
+        elif self._kind in ("", content.get("kind")):
+            self._coming.append((notice["from"], self._parse(content, source)))

@@ -9,11 +9,17 @@ import numpy as np
 from pydantic import Field
 
 from impedance_core import topics
+from impedance_core.errors import InputError
 from impedance_core.join import SAME_INSTANT, Join, Side
 from impedance_core.messages import Block, StreamInfo, Task, to_stamp
 from impedance_core.models import read_model
 from impedance_core.stage import Io, PacedParams, Stage
 from impedance_core.topics import Topic
+
+#: Outside lockstep, a protocol that is silent for this long (s) is no longer waited for.
+_PATIENCE_S = 2.0
+#: A delay longer than this (s) is not made up for: the robot would move in fast motion.
+_LONGEST_CATCH_UP_S = 1.0
 
 
 class SourceParams(PacedParams):
@@ -49,13 +55,13 @@ class Source(Stage):
         self.info = info
         self.task: Task | None = None
         self.seen: Sequence[Any] = [None] * len(sides)
-        step = params.step
-        if params.model:
-            step = (read_model(params.model).get("preprocessing") or {}).get("step_s", step)
+        step = _step_of(params.model, params.step) if params.model else params.step
         self._per_block = max(step * info.rate_hz, 1.0)
         self._lead = to_stamp(lead_s and lead_s + step) + SAME_INSTANT
         self._blocks = self._samples = 0
-        self._started_at = 0.0
+        self._started_at = self._answered_at = 0.0
+        self._paced = math.isfinite(params.pace) and io.node is not None
+        self._patience_s = _PATIENCE_S + step / params.pace
         self._running = False
         self._publish_info = io.publisher(topics.EMG_INFO)
         self._publish = io.publisher(topics.EMG_RAW)
@@ -73,14 +79,15 @@ class Source(Stage):
 
     def start(self) -> None:
         self._publish_info(self.info)
-        self._started_at, self._running = time.monotonic(), True
+        self._started_at = self._answered_at = time.monotonic()
+        self._running = True
         self._pump()
 
     def stop(self) -> None:
         self._running = False
 
     def _on_task(self, task: Task, *seen: Any) -> None:
-        self.task, self.seen = task, seen
+        self.task, self.seen, self._answered_at = task, seen, time.monotonic()
         self._pump()
 
     def _pump(self) -> None:
@@ -103,8 +110,24 @@ class Source(Stage):
         if not self._samples or not self.io.is_published(topics.TASK):
             return True
         answered = self.task.stamp if self.task else -2 * SAME_INSTANT
-        return self.stamp_of(self._samples - 1) - answered <= self._lead
+        if self.stamp_of(self._samples - 1) - answered <= self._lead:
+            return True
+        # One lost frame would otherwise stop the loop for good.
+        return self._paced and time.monotonic() - self._answered_at > self._patience_s
 
     def _due(self, end: int) -> bool:
-        elapsed = time.monotonic() - self._started_at
-        return self.io.node is None or end / self.info.rate_hz / self.params.pace <= elapsed
+        if not self._paced:
+            return True
+        late = time.monotonic() - self._started_at - end / self.info.rate_hz / self.params.pace
+        if late > _LONGEST_CATCH_UP_S:
+            self._started_at += late
+            self.io.health.count("stalls")
+        return late >= 0
+
+
+def _step_of(model: str, default: float) -> float:
+    settings = read_model(model).get("preprocessing") or {}
+    step = settings.get("step_s", default) if isinstance(settings, dict) else None
+    if not isinstance(step, (int, float)) or not 0 <= step < math.inf:
+        raise InputError(f"{model}: preprocessing.step_s is not a time; calibrate again")
+    return step

@@ -16,10 +16,15 @@ PROGRESS_FILE, TRIALS_FILE, MODEL_FILE = "progress.json", "trials.jsonl", "model
 
 @dataclass
 class Progress:
-    """The blocks that are finished, and what later ones need from them."""
+    """The blocks that are finished, and what later ones need from them.
+
+    Attributes:
+        models: the content of the newest model of each kind that those blocks brought into use.
+    """
 
     finished: list[str] = field(default_factory=list)
     memory: dict[str, Any] = field(default_factory=dict)
+    models: list[dict[str, Any]] = field(default_factory=list)
 
     def save(self, folder: Path) -> None:
         """Replace the folder's progress file."""
@@ -30,12 +35,15 @@ class Progress:
     def load(cls, folder: Path) -> "Progress":
         """Read the folder's progress; a session that finished no block has none."""
         path = folder / PROGRESS_FILE
+        if not folder.is_dir():
+            raise InputError(f"{folder}: no such session; check the path")
         if not path.exists():
             return cls()
         try:
             content = dict(json.loads(path.read_bytes()))
             check_version(content, FORMAT_VERSION, path)
-            return cls(list(content["finished"]), dict(content["memory"]))
+            models = [{**model, "kind": str(model["kind"])} for model in content["models"]]
+            return cls(list(content["finished"]), dict(content["memory"]), models)
         except InputError:
             raise
         except (ValueError, TypeError, KeyError, OSError):
@@ -59,6 +67,6 @@ def read_trials(folder: Path) -> list[dict[str, Any]]:
     path = folder / TRIALS_FILE
     lines = path.read_bytes().split(b"\n")[:-1] if path.exists() else []
     try:
-        return [json.loads(line) for line in lines]
-    except ValueError:
+        return [{"block": "", **json.loads(line)} for line in lines]
+    except (ValueError, TypeError):
         raise InputError(f"{path}: damaged; restore it from a copy") from None

@@ -16,7 +16,7 @@ from impedance_core import topics
 from impedance_core.join import Join, Side
 from impedance_core.messages import NS_PER_S, Document, Joints, Task
 from impedance_core.model_slot import NOTICE_S, announcement
-from impedance_core.models import Model, read_model
+from impedance_core.models import Model
 from impedance_core.stage import Io, PacedParams, Stage
 from impedance_core.topics import Topic
 from impedance_protocols.progress import MODEL_FILE, Progress, append_trial, read_trials
@@ -64,6 +64,7 @@ class Protocol(Stage):
         self.trials: list[dict[str, Any]] = []
         self._out = Path(params.out) if params.out else None
         self._progress = Progress.load(Path(params.resume)) if params.resume else Progress()
+        self._earlier_trials = read_trials(Path(params.resume)) if params.resume else []
         self.memory = self._progress.memory
         self._block, self._trial = "", 0
         self._paused = not params.autostart
@@ -117,15 +118,14 @@ class Protocol(Stage):
         """Save a fitted model in the session, and wait until every node uses it."""
         if self._out:
             model.save(self._out / MODEL_FILE)
+        others = [kept for kept in self._progress.models if kept.get("kind") != model.kind]
+        self._progress.models = [*others, model.model_dump(mode="json")]
         self._publish_model(announcement(model, self.frame.stamp))
         yield from self.hold(NOTICE_S + 0.1, Task(phase="rest", instruction="Relax."))
 
-    def stop(self) -> None:
-        self._ended = True
-
     def _run(self) -> Script[None]:
         if self.params.resume:
-            yield from self._take_over(Path(self.params.resume))
+            yield from self._take_over()
         for name, script in self.blocks():
             if name in self._progress.finished:
                 continue
@@ -137,14 +137,15 @@ class Protocol(Stage):
             if self._out:
                 self._progress.save(self._out)
 
-    def _take_over(self, earlier: Path) -> Script[None]:
-        for trial in read_trials(earlier):
+    def _take_over(self) -> Script[None]:
+        for trial in self._earlier_trials:
             if trial["block"] in self._progress.finished:
                 self._store({**trial, "resumed": True})
         if self._out:
             self._progress.save(self._out)
-        if (earlier / MODEL_FILE).exists():
-            yield from self.install(_AnyModel.model_validate(read_model(earlier / MODEL_FILE)))
+        # Not the folder's model file: that may be from the block that is now done again.
+        for content in list(self._progress.models):
+            yield from self.install(_AnyModel.model_validate(content))
 
     def _store(self, trial: dict[str, Any]) -> None:
         self.trials.append(trial)
@@ -168,6 +169,7 @@ class Protocol(Stage):
                 try:
                     task = next(self._script)
                 except StopIteration:
+                    self._ended = True
                     self.io.finish()
                     return
             if task is None:

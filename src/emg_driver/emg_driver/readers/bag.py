@@ -1,10 +1,6 @@
 """ROS 2 bags in MCAP or SQLite: a bag's folder, one of its files, or a session folder."""
 
-import os
 import re
-import shutil
-import struct
-import tempfile
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
@@ -24,15 +20,13 @@ from emg_driver.readers.builder import Builder
 from impedance_core.bags import typestore
 from impedance_core.errors import InputError
 from impedance_core.messages import Block, StreamInfo
+from impedance_core.unclosed_bag import UnclosedReader, is_unclosed
 
 _NO_SIGNAL = re.compile(
     r"(?:rcl_interfaces|diagnostic_msgs|visualization_msgs|tf2_msgs|rosgraph_msgs|rosbag2_\w+"
     r"|statistics_msgs|lifecycle_msgs|trajectory_msgs)/.*|std_msgs/msg/(?:String|Empty|Header)"
     r"|sensor_msgs/msg/(?:CompressedImage|CameraInfo|PointCloud2?|LaserScan)"
 )
-_MCAP = b"\x89MCAP0\r\n"
-_RECORD = struct.Struct("<BQ")  # opcode and length
-_FOOTER, _DATA_END = 0x02, 0x0F
 _COMPRESSED = re.compile(rb"compression_mode: \W?(?:file|message)", re.IGNORECASE)
 
 
@@ -96,32 +90,13 @@ def _storages(path: Path, notes: list[str]) -> Iterator[Any]:
             yield DirectoryReader(path)
             return
     for file in sorted(files, key=lambda file: (len(file.name), file.name)):  # _9 before _10
-        with file.open("rb") as stream:
-            start = stream.read(len(_MCAP))
-            stream.seek(-len(start), os.SEEK_END)
-            unclosed = start == _MCAP != stream.read()
-        if unclosed:
+        if is_unclosed(file):
             notes.append(f"{file.name} was not closed or is cut short, so its end may be lost")
-            with tempfile.TemporaryDirectory() as folder:
-                yield McapReader(_closed_copy(file, Path(folder, file.name)))
-        else:
-            yield Sqlite3Reader(file) if start.startswith(b"SQLite") else McapReader(file)
-
-
-def _closed_copy(source: Path, copy: Path) -> Path:
-    """Copy the whole records that a killed recorder left, and end them with an empty footer."""
-    shutil.copyfile(source, copy)
-    size, end = copy.stat().st_size, len(_MCAP)
-    with copy.open("r+b") as stream:
-        while stream.seek(end) + _RECORD.size <= size:
-            opcode, length = _RECORD.unpack(stream.read(_RECORD.size))
-            if opcode in (0, _FOOTER, _DATA_END) or stream.tell() + length > size:
-                break
-            end = stream.tell() + length
-        stream.seek(end)
-        stream.write(_RECORD.pack(_FOOTER, 20) + bytes(20) + _MCAP)
-        stream.truncate()
-    return copy
+            yield UnclosedReader(file)
+            continue
+        with file.open("rb") as stream:
+            sqlite = stream.read(6) == b"SQLite"
+        yield Sqlite3Reader(file) if sqlite else McapReader(file)
 
 
 class _Content:

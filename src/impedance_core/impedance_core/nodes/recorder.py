@@ -1,5 +1,10 @@
 """Record a run's topics to a rosbag2 MCAP bag."""
 
+import shutil
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -7,7 +12,8 @@ from typing import Any
 from pydantic import Field
 
 from impedance_core import topics
-from impedance_core.bags import BagWriter, typestore
+from impedance_core.bags import FLUSH_S, BagWriter, sync, typestore
+from impedance_core.errors import InputError, RunError
 from impedance_core.files import atomic_text
 from impedance_core.messages import to_json
 from impedance_core.stage import Params, Stage
@@ -18,6 +24,9 @@ ENDING_FILE = "ending.json"
 
 class RecorderParams(Params):
     out: str = Field(default=".", description="folder that receives bag/")
+    reserve: float = Field(
+        default=20.0, ge=0, le=1e6, description="free disk space, MB, at which the run is ended"
+    )
 
 
 class Recorder(Stage):
@@ -29,7 +38,17 @@ class Recorder(Stage):
         super().__init__(params, io)
         self._host = io
         self._out = Path(params.out)
-        self._bag = BagWriter(self._out / "bag")
+        self._broken = False
+        try:
+            self._out.mkdir(parents=True, exist_ok=True)
+            if problem := self._lack_of_space():
+                raise InputError(f"{problem}; free some space or choose another out:=")
+            self._bag = BagWriter(self._out / "bag")
+        except OSError as error:
+            raise InputError(f"{self._out}: {error.strerror}; choose another out:=") from None
+        io.every(FLUSH_S / 2, partial(self._on_disk, self._keep_safe))
+        self._closing = threading.Event()
+        threading.Thread(target=self._sync, daemon=True).start()
         self._record(topics.DIAGNOSTICS.name, topics.DIAGNOSTICS.kind.ROS_TYPE, False)
         if len(io.peers.expected) > 1:
             io.before_connecting = self._record_peers
@@ -37,7 +56,9 @@ class Recorder(Stage):
             io.every(0.2, self._record_namespace)
 
     def close(self) -> None:
-        self._bag.close()
+        self._closing.set()
+        self._on_disk(self._bag.close)
+        self._on_disk(sync, self._bag.file)
         host = self._host
         missed = {
             topic: count - host.received.get(topic, 0)
@@ -48,6 +69,36 @@ class Recorder(Stage):
         ending = {"outcome": host.outcome, "error": host.error, "missed_messages": missed}
         with atomic_text(self._out / ENDING_FILE) as stream:
             stream.write(to_json(ending, indent=2) + "\n")
+
+    def _on_disk(self, write: Callable[..., None], *arguments: Any) -> None:
+        """Write, unless a write has failed: what followed half a record could not be read."""
+        if self._broken:
+            return
+        try:
+            write(*arguments)
+        except OSError as error:
+            self._broken = True
+            self._bag.abandon()
+            remedy = f"free some space, then `myoimp report {self._out}` recovers the bag"
+            self._host.end("failed", f"{self._bag.file}: {error.strerror}; {remedy}")
+
+    def _keep_safe(self) -> None:
+        if time.monotonic() - self._bag.unflushed_since >= FLUSH_S:
+            self._bag.flush()
+        if problem := self._lack_of_space():
+            raise RunError(f"{problem}; free some space, then go on with resume:={self._out}")
+
+    def _sync(self) -> None:
+        # On a thread of its own, as a slow disk must not hold up control.
+        while not self._closing.wait(FLUSH_S):
+            with suppress(OSError):
+                sync(self._bag.file)
+
+    def _lack_of_space(self) -> str:
+        free = shutil.disk_usage(self._out).free / 1e6
+        if free >= self.params.reserve:
+            return ""
+        return f"{self._out}: the disk has only {free:.1f} MB left"
 
     def _record_peers(self) -> None:
         for peer in self._host.peers.latest.values():
@@ -67,7 +118,8 @@ class Recorder(Stage):
     def _record(self, topic: str, ros_type: str, latched: bool) -> None:
         if topic not in self._host.received:
             self._bag.add_topic(topic, ros_type, latched)
-            self._host.listen(topic, ros_type, latched, partial(self._bag.write, topic), raw=True)
+            write = partial(self._on_disk, self._bag.write, topic)
+            self._host.listen(topic, ros_type, latched, write, raw=True)
 
 
 main = Recorder.main

@@ -10,11 +10,11 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 
 from impedance_core import topics
-from impedance_core.errors import InputError
-from impedance_core.messages import ERROR, Diagnostics, ros_class
+from impedance_core.errors import InputError, RunError
+from impedance_core.messages import ERROR, WARN, Diagnostics, ros_class
 from impedance_core.ros.node_io import NodeIo, make_publisher, qos
 from impedance_core.ros.parameters import declare
-from impedance_core.ros.peers import NODES, Announcement, Peers
+from impedance_core.ros.peers import NODES, SILENT_S, Announcement, Peers
 from impedance_core.stage import Stage
 from impedance_core.topics import Topic
 
@@ -41,8 +41,11 @@ class Host(NodeIo):
         self.done = False
         self.before_connecting: Callable[[], None] = lambda: None
         self.run, self._phase = graph.run, "waiting"
+        self._patience_s = graph.patience
         self._said = Announcement()
-        self._born_at = self._beat_at = self._stopped_at = time.monotonic()
+        self._born_at = self._beat_at = self._ticked_at = time.monotonic()
+        self._draining_s = 0.0
+        self._lost: list[str] = []
         self._complained = False
         self._announcer, self._send_announcement = make_publisher(node, NODES)
         _, self._send_health = make_publisher(node, topics.DIAGNOSTICS)
@@ -63,6 +66,8 @@ class Host(NodeIo):
     def on_error(self, error: Exception) -> None:
         if isinstance(error, InputError):
             self.end("refused", str(error))
+        elif isinstance(error, RunError):
+            self.end("failed", str(error))
         elif self.outcome != "failed":
             self.log("".join(traceback.format_exception(error)), "error")
             self.end("failed", f"node {self.name} failed: {error!r}")
@@ -72,15 +77,19 @@ class Host(NodeIo):
         if OUTCOMES.index(outcome) > OUTCOMES.index(self.outcome):
             self.outcome, self.error = outcome, error
         if self._phase != "stopping":
-            self._phase, self._stopped_at, self.running = "stopping", time.monotonic(), False
+            self._phase, self.running = "stopping", False
             self.guarded(self.stage.stop)
+            self._report_health()
 
     def tick(self) -> None:
         """Move to the next phase if the peers allow it, and report once a second."""
         now = time.monotonic()
+        passed, self._ticked_at = self.peers.listened(now - self._ticked_at), now
+        self._watch_peers()
         if self._phase == "stopping":
             self._announce()
-            self.done |= self.peers.drained() or now - self._stopped_at > DRAIN_S
+            self._draining_s += passed
+            self.done |= self.peers.drained() or self._draining_s > DRAIN_S
         elif self._phase != "running":
             self._connect(now)
         if now - self._beat_at >= 1.0:
@@ -91,7 +100,17 @@ class Host(NodeIo):
     def close(self) -> None:
         """Close the stage, and let the peers hear this node's last word."""
         self.guarded(self.stage.close)
+        self._announce()
         self._announcer.wait_for_all_acked(Duration(seconds=0.2))
+
+    def _watch_peers(self) -> None:
+        """Name a node that falls silent. It may come back, unless the run is ending anyway."""
+        lost = [name for name in self.peers.lost() if name != self.name]
+        if lost != self._lost and lost:
+            self.log(f"no word from {', '.join(lost)}", "error")
+        self._lost = lost
+        if lost and self.peers.lost(SILENT_S if self._phase == "stopping" else self._patience_s):
+            self.end("failed", f"node {', '.join(lost)} died, hangs or is cut off")
 
     def _connect(self, now: float) -> None:
         if self._phase == "waiting" and not self.peers.behind("waiting"):
@@ -150,6 +169,8 @@ class Host(NodeIo):
 
     def _report_health(self) -> None:
         status = self.health.status(self.node.get_fully_qualified_name())
-        if silent := self.peers.silent():
-            status = replace(status, level=ERROR, message=f"no word from {', '.join(silent)}")
+        if self._lost:
+            status = replace(status, level=ERROR, message=f"no word from {', '.join(self._lost)}")
+        elif self._phase == "waiting" and (absent := self.peers.behind("waiting")):
+            status = replace(status, level=WARN, message=f"waiting for {', '.join(absent)}")
         self._send_health(Diagnostics(time.time_ns(), [status]))

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Trigger
 
 from impedance_core.messages import ros_class
@@ -17,10 +17,11 @@ from impedance_core.topics import Topic, ValueT
 DEPTH = 1000
 
 
-def qos(latched: bool, depth: int = DEPTH) -> QoSProfile:
-    """Return our reliable profile. Data is volatile, so a restarted robot gets no old command."""
+def qos(latched: bool, depth: int = DEPTH, lossy: bool = False) -> QoSProfile:
+    """Return our profile. Data is volatile, so a restarted robot gets no old command."""
     durability = DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE
-    return QoSProfile(depth=depth, durability=durability)
+    reliability = ReliabilityPolicy.BEST_EFFORT if lossy else ReliabilityPolicy.RELIABLE
+    return QoSProfile(depth=depth, durability=durability, reliability=reliability)
 
 
 def make_publisher(node: Node, topic: Topic[ValueT]) -> tuple[Any, Callable[[ValueT], None]]:
@@ -83,7 +84,7 @@ class NodeIo(Io):
         if name not in self._callbacks:
             self._callbacks[name] = []
             deliver = partial(self._deliver, topic, self._callbacks[name])
-            self.listen(topic.name, topic.kind.ROS_TYPE, topic.latched, deliver)
+            self.listen(topic.name, topic.kind.ROS_TYPE, topic.latched, deliver, lossy=topic.lossy)
         self._callbacks[name].append(callback)
 
     def listen(
@@ -93,6 +94,7 @@ class NodeIo(Io):
         latched: bool,
         callback: Callable[[Any], None],
         raw: bool = False,
+        lossy: bool = False,
     ) -> None:
         """Call `callback` with each ROS message, or with its serialised bytes if `raw`."""
         name = self.node.resolve_topic_name(topic)
@@ -103,7 +105,7 @@ class NodeIo(Io):
             self.guarded(callback, message)
 
         self.subscriptions[name] = self.node.create_subscription(
-            ros_class(ros_type), topic, receive, qos(latched), raw=raw
+            ros_class(ros_type), topic, receive, qos(latched, lossy=lossy), raw=raw
         )
 
     def every(self, period_s: float, callback: Callable[[], None]) -> None:
@@ -148,7 +150,7 @@ class NodeIo(Io):
     ) -> None:
         try:
             value = topic.kind.read(message)
-        except (ValueError, TypeError):
+        except (ValueError, TypeError, RecursionError):
             self.health.count(f"malformed on {topic.name}")
             return
         for callback in callbacks:

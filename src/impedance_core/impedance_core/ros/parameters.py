@@ -20,6 +20,9 @@ class GraphParams(Params):
         default=[], description="the nodes to start and end with; none to run alone"
     )
     run: str = Field(default="", description="identifies the run among others on the network")
+    patience: float = Field(
+        default=30.0, ge=3, le=86400, description="how long a peer may be silent, s, until it fails"
+    )
 
 
 def declare(node: Node, model: type[Params]) -> tuple[Any, GraphParams]:

@@ -5,7 +5,6 @@ the readers and writers it should have, so no first message is lost. It ends whe
 topic, each reader has received as many messages as were published, so no last one is either.
 """
 
-import time
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -14,6 +13,8 @@ from impedance_core.topics import Topic
 
 #: A node that has not announced itself for this long (s) is reported as silent.
 SILENT_S = 3.0
+#: A longer wait (s) between two ticks means that this process was held up, and heard nobody.
+_LONGEST_TICK_S = 0.2
 
 
 @dataclass(frozen=True)
@@ -49,12 +50,19 @@ class Peers:
         self.expected = expected
         self.latest: dict[str, Announcement] = {}
         self._heard_at: dict[str, float] = {}
+        self._listened_s = 0.0
 
     def hear(self, announcement: Announcement) -> None:
         """Take in an announcement."""
         if announcement.node in self.expected:
             self.latest[announcement.node] = announcement
-            self._heard_at[announcement.node] = time.monotonic()
+            self._heard_at[announcement.node] = self._listened_s
+
+    def listened(self, seconds: float) -> float:
+        """Let time pass, and return how much of it counts as silence."""
+        seconds = min(seconds, _LONGEST_TICK_S)
+        self._listened_s += seconds
+        return seconds
 
     def behind(self, phase: str) -> list[str]:
         """Return the nodes that have not reached `phase`."""
@@ -62,10 +70,13 @@ class Peers:
         ahead = {name for name, peer in self.latest.items() if peer.phase in reached}
         return sorted(self.expected - ahead)
 
-    def silent(self) -> list[str]:
-        """Return the nodes that were heard once and no longer are."""
-        now = time.monotonic()
-        return sorted(name for name, at in self._heard_at.items() if now - at > SILENT_S)
+    def silent(self, seconds: float = SILENT_S) -> list[str]:
+        """Return the nodes that were heard once, and not for so long since."""
+        return sorted(n for n, at in self._heard_at.items() if self._listened_s - at > seconds)
+
+    def lost(self, seconds: float = SILENT_S) -> list[str]:
+        """Return the nodes that fell silent without saying that they stop."""
+        return [name for name in self.silent(seconds) if self.latest[name].phase != "stopping"]
 
     def writers(self, topic: str) -> int:
         """Return how many nodes publish `topic`."""

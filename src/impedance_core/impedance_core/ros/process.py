@@ -64,24 +64,35 @@ def run_nodes(specs: Sequence[NodeSpec], arguments: Sequence[str] = ()) -> Endin
 
     from impedance_core.ros.host import OUTCOMES, Host
 
+    parent = os.getppid()
     context = rclpy.Context()
-    rclpy.init(
-        args=list(arguments), context=context, signal_handler_options=SignalHandlerOptions.NO
-    )
+    with _ros_settings():
+        rclpy.init(
+            args=list(arguments), context=context, signal_handler_options=SignalHandlerOptions.NO
+        )
     with ExitStack() as stack:
+        # First in, last out: no signal may break into the opening or the closing of a bag.
+        signals = stack.enter_context(_caught_signals())
         stack.callback(context.try_shutdown)
         executor = make_executor(context)
         hosts: list[Host] = []
         for spec in specs:
-            node = _make_node(rclpy, spec, context)
+            with _ros_settings():
+                node = _make_node(rclpy, spec, context)
             stack.callback(node.destroy_node)
-            hosts.append(Host(spec.stage, node, executor))
+            try:
+                hosts.append(Host(spec.stage, node, executor))
+            except InputError as error:
+                for host in hosts:
+                    host.end("refused", str(error))
+                raise
             stack.callback(hosts[-1].close)
             executor.add_node(node)
-        signals = stack.enter_context(_caught_signals())
+            if signals:
+                for host in hosts:
+                    host.end("interrupted")
+                return Ending("interrupted")
         over = Future(executor=executor)
-
-        parent = os.getppid()
 
         def tick() -> None:
             for host in hosts:
@@ -124,6 +135,16 @@ def _make_node(rclpy: Any, spec: NodeSpec, context: Any) -> Any:
         parameter_overrides=[rclpy.Parameter(n, value=v) for n, v in spec.parameters.items()],
         automatically_declare_parameters_from_overrides=True,
     )
+
+
+@contextmanager
+def _ros_settings() -> Iterator[None]:
+    """Put ROS's refusal of its arguments, domain or security settings on one line."""
+    try:
+        yield
+    except RuntimeError as error:
+        cause = " ".join(str(error).partition(", at ")[0].split())
+        raise InputError(f"ROS cannot start: {cause}; check the ROS_* variables") from None
 
 
 @contextmanager
