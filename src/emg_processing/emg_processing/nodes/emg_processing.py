@@ -13,9 +13,15 @@ from emg_processing.stream import EnvelopeStream
 from impedance_core import topics
 from impedance_core.errors import InputError, describe_invalid
 from impedance_core.join import BlockStream
-from impedance_core.messages import Block, Joints, StreamInfo, to_stamp
+from impedance_core.messages import NS_PER_S, WARN, Block, Joints, StreamInfo, to_stamp
 from impedance_core.model_slot import ModelSlot
 from impedance_core.stage import Io, Stage
+
+#: Of a longer loss (s), about this much is filled in, which is enough to restart the filters.
+_LONGEST_FILL_S = 0.1
+#: Stamps that go this far (s) back or forward come from a clock that was set.
+_JUMP_BACK_S, _JUMP_FORWARD_S = 1.0, 60.0
+_WARNS_FOR_S = 5.0
 
 
 class ProcessingParams(FilterParams):
@@ -55,34 +61,65 @@ class EmgProcessing(Stage):
         self._info = StreamInfo()
         self._columns: list[int] = []
         self._names: tuple[str, ...] = ()
+        self._absent: list[int] = []
         self._last: Block | None = None
+        self._warning_s = 0.0
         self._stream = EnvelopeStream(PRESETS["envelope"], 1.0, 1)
         self._stream.process(np.zeros((1, 1)))
         self._publish = io.publisher(topics.ENVELOPE)
         BlockStream(io, topics.EMG_RAW, self._on_info, self._on_block)
 
     def _on_info(self, info: StreamInfo) -> None:
-        if self._info.names:
-            self.io.health.count("stream changes")
+        changed = bool(self._info.names)
         self._info, self._last = info, None
-        self._restart()
+        self._restart(strict=not changed)
+        if changed:
+            self._fault("stream changes")
+            self.io.log(f"the EMG is now {len(info.names)} channels at {info.rate_hz:g} Hz")
         for note in self._stream.notes:
             self.io.log(note)
 
-    def _restart(self) -> None:
+    def _restart(self, strict: bool = False) -> None:
+        """Make new filters. A channel that goes missing in mid-run is a gap until it returns."""
         names = list(self._info.names)
         self._names = self._needs.channels or tuple(names)
-        if absent := [name for name in self._names if name not in names]:
+        absent = [name for name in self._names if name not in names]
+        if absent and strict:
             raise InputError(
                 f"{self._needs.source}: the model needs channel {absent[0]!r}, and the EMG has "
                 f"{', '.join(names[:12])}; use a model calibrated on these channels"
             )
-        self._columns = [names.index(name) for name in self._names]
+        self._absent = [self._names.index(name) for name in absent]
+        self._columns = [0 if name in absent else names.index(name) for name in self._names]
         self._stream = EnvelopeStream(self._needs.settings, self._info.rate_hz, len(self._names))
 
     def _on_block(self, block: Block) -> None:
-        if not len(block.values) or not self._in_sequence(block):
+        lost = self._lost_before(block) if len(block.values) else None
+        if lost is None:
             return
+        if lost:
+            # Whole steps are skipped, so that frames go on ending where the source's blocks do.
+            step_s, rate = self._stream.step_s, self._info.rate_hz
+            steps = max(math.floor((lost / rate - _LONGEST_FILL_S) / step_s), 0)
+            rows = lost - round(steps * step_s * rate)
+            gap = np.full((rows, block.values.shape[1]), np.nan)
+            self._take(Block(self._stamp(block, -rows), gap))
+        self._take(block)
+        if self._absent:
+            self._fault(f"blocks without {self._names[self._absent[0]]}")
+        elif missing := np.count_nonzero(~np.isfinite(block.values[:, self._columns])):
+            self._fault("missing samples", int(missing))
+        elif self._warning_s > 0:
+            self._warning_s -= len(block.values) / self._info.rate_hz
+            if self._warning_s <= 0:
+                self.io.health.set()
+
+    def _fault(self, name: str, amount: int = 1) -> None:
+        self.io.health.count(name, amount)
+        self.io.health.set(WARN, name)
+        self._warning_s = _WARNS_FOR_S
+
+    def _take(self, block: Block) -> None:
         first, switch = 0, self._slot.next_stamp
         if switch is not None and self._stamp(block, len(block.values) - 1) >= switch:
             # Switch at the very sample, so that estimators never get the other model's scale.
@@ -97,12 +134,12 @@ class EmgProcessing(Stage):
         return block.stamp + to_stamp(row / self._info.rate_hz)
 
     def _process(self, block: Block, first: int, end: int) -> None:
-        rows, frames = self._stream.process(block.values[first:end, self._columns])
+        values = block.values[first:end, self._columns]
+        if self._absent:
+            values[:, self._absent] = np.nan
+        rows, frames = self._stream.process(values)
         for row, frame in zip(rows.tolist(), frames, strict=True):
             self._publish(Joints(self._stamp(block, first + row), self._names, frame))
-        if not math.isfinite(block.values.sum(dtype=float)):
-            missing = int((~np.isfinite(block.values[first:end])).sum())
-            self.io.health.count("missing samples", missing)
 
     def _adopt(self, needs: _Needs) -> None:
         old, self._needs = self._needs.settings, needs
@@ -111,25 +148,26 @@ class EmgProcessing(Stage):
             self._stream.normalise(needs.settings)
         else:
             previous = self._stream
-            self._restart()
+            self._restart(strict=True)
             self._stream.keep_frames_of(previous)
 
-    def _in_sequence(self, block: Block) -> bool:
-        """Count lost samples and clock jumps; refuse a repeated or late block."""
-        last, rate = self._last, self._info.rate_hz
+    def _lost_before(self, block: Block) -> int | None:
+        """Return how many samples are lacking before a block; None if it is repeated or late."""
+        last, rate, lost = self._last, self._info.rate_hz, 0
         if last is not None:
-            ahead = (block.stamp - last.stamp) * 1e-9 * rate - len(last.values)
-            if ahead < -rate:
-                self.io.health.count("clock jumps")
-            elif block.stamp <= last.stamp:
-                repeated = block.stamp == last.stamp
-                self.io.health.count("repeated blocks" if repeated else "late blocks")
-                return False
+            step_s = (block.stamp - last.stamp) / NS_PER_S
+            ahead = step_s * rate - len(last.values)
+            if not -_JUMP_BACK_S < step_s < _JUMP_FORWARD_S + len(last.values) / rate:
+                self._fault("clock jumps")
+                self._restart()
+            elif step_s <= 0:
+                self._fault("late blocks" if step_s else "repeated blocks")
+                return None
             # Live sources bend their stamps a little, to follow the device's clock.
             elif ahead > len(last.values) / 2 + 0.25:
-                self.io.health.count("lost samples", round(ahead))
+                self._fault("lost samples", lost := round(ahead))
         self._last = block
-        return True
+        return lost
 
 
 main = EmgProcessing.main
