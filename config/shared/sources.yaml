@@ -2,7 +2,7 @@
 format_version: 1
 
 arguments:
-  source: {default: sim, choices: [sim, file, bag, lsl, trigno, myo, brainflow], description: "where the EMG comes from"}
+  source: {default: sim, choices: [sim, file, bag, lsl, trigno, myo, brainflow, topic], description: "where the EMG comes from"}
   file: {description: "the recording or bag to play; join the parts of a trial with ;"}
   rate: {description: "sampling rate (Hz) of a file or a device that gives none"}
   emg: {description: "the EMG columns; by default the model's, or all of a device's, where new=old renames"}
@@ -12,7 +12,7 @@ arguments:
   torque: {description: "measured joint torques: a file's columns, lsl:STREAM@COLUMNS or TOPIC@COLUMNS"}
   force: {description: "measured force: a file's columns, lsl:STREAM@COLUMNS or TOPIC@COLUMNS"}
   angle: {description: "measured joint angles beside live EMG: lsl:STREAM@COLUMNS or TOPIC@COLUMNS"}
-  device: {description: "the LSL stream's name, the Myo's address or the BrainFlow board's port"}
+  device: {description: "the LSL stream's name, the Myo's address, the BrainFlow board's port or the topic of another computer's EMG"}
   host: {description: "the computer that sends LSL or runs the Trigno Control Utility; by default this one"}
   board: {description: "the BrainFlow board, such as cyton, ganglion or synthetic"}
   wait: {description: "how long to try (s) for a device's first sample; by default 10"}
@@ -57,8 +57,13 @@ nodes:
     executable: brainflow_driver
     when: {source: [brainflow]}
     parameters: {<<: *live, board: $(board), device: $(device), file: $(file)}
+  topic_driver:
+    package: emg_driver
+    executable: topic_driver
+    when: {source: [topic]}
+    parameters: {device: $(device), wait: $(wait), speed: $(speed)}
   person_sensors:
     package: emg_driver
     executable: person_sensors
-    when: {source: [lsl, trigno, myo, brainflow]}
+    when: {source: [lsl, trigno, myo, brainflow, topic]}
     parameters: {force: $(force), angle: $(angle), torque: $(torque), host: $(host), wait: $(wait)}
