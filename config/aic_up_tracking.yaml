@@ -19,3 +19,4 @@ nodes:
     executable: aic_up_tracking
     parameters_when:
       source=file,bag: {passive: true}
+      source=sim: {playable: true}

@@ -7,17 +7,17 @@ from dataclasses import replace
 import numpy as np
 from pydantic import Field
 
-from impedance_core.errors import InputError
 from impedance_core.messages import Task
 from impedance_core.scores import r_squared, rmse
 from impedance_core.stage import Io
-from impedance_protocols.protocol import ProtocolParams, Script
-from impedance_protocols.wrist_protocol import FIST, RELAX, WristProtocol
+from impedance_protocols.free_play import FreePlay
+from impedance_protocols.protocol import Script
+from impedance_protocols.wrist_protocol import FIST, RELAX, WristParams, WristProtocol
 
 
-class TrackingParams(ProtocolParams):
+class TrackingParams(WristParams):
     push: float = Field(default=5.0, ge=0, le=50, description="torque of the push trials, N·m")
-    passive: bool = Field(default=False, description="give no tasks: the EMG is a recording")
+    playable: bool = Field(default=False, description="let `task/play` take over the tasks")
 
 
 class Tracking(WristProtocol):
@@ -26,33 +26,19 @@ class Tracking(WristProtocol):
     PARAMS = TrackingParams
 
     def __init__(self, params: TrackingParams, io: Io) -> None:
-        if params.passive and not params.model:
-            raise InputError(
-                "a recording cannot follow calibration cues; add model:=MODEL, "
-                "made with `myoimp calibrate aic-up`"
-            )
         super().__init__(params, io)
         self._repeats = 5 if params.size == "paper" else 1
+        self._play = FreePlay(io) if params.playable else None
 
     def blocks(self) -> Iterable[tuple[str, Script[None]]]:
         if self.params.passive:
-            yield "recording", self._watch()
+            yield "recording", self.watch()
             return
         if not self.params.model:
             yield "calibration", self.collect(self._repeats)
             yield "fit", self.calibrate()
-        yield "tracking", self._track()
-        yield "push", self._push()
-
-    def _watch(self) -> Script[None]:
-        while True:
-            target, cue, q = self.now.person, self.now.cue, self.now.q
-            yield Task(
-                phase="play",
-                target=[target] if math.isfinite(target) else [],
-                cursor=[q] if math.isfinite(q) else [],
-                cocontraction=cue if math.isfinite(cue) else 0.0,
-            )
+        for name, script in (("tracking", self._track()), ("push", self._push())):
+            yield name, self._play.instead_of(script) if self._play else script
 
     def _track(self) -> Script[None]:
         for _ in range(self._repeats):
