@@ -21,6 +21,7 @@ from impedance_core.messages import (
     Block,
     Diagnostics,
     Joints,
+    Pose,
     Status,
     StreamInfo,
     Task,
@@ -105,6 +106,14 @@ def test_the_reference_shows_only_where_it_differs():
     lower = drawn("aic_up_tracking", state, (topics.JOINT_REFERENCE, joint("joint2", 0.1)))
     assert "reference" not in same
     assert lower["reference"].position[2] < lower["robot"].position[2] - 0.1
+
+
+def test_a_real_robot_is_its_tool_alone_and_never_a_puma():
+    gains = Joints(0, tuple("xyz"), np.full(3, 600.0))
+    tool = Pose(0, np.array([0.4, 0.1, 0.3]))
+    shapes = drawn("tele_impedance", (topics.TOOL_POSE, tool), (topics.BRIDGE_GAINS, gains))
+    assert set(shapes) == {"stiffness"}
+    assert shapes["stiffness"].position == pytest.approx(tool.position)
 
 
 NUMBERS = st.floats(width=32)

@@ -14,13 +14,16 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
 from impedance_bringup.config_file import FOLDER, load_config, protocols
 from impedance_bringup.graph import resolve
 from impedance_bringup.programs import programs_of
+from impedance_core import topics
 from impedance_core.local import LocalGraph
+from impedance_core.messages import Joints
 from impedance_viz.layout import located
 from impedance_viz.nodes.markers import MarkerView
 
@@ -81,8 +84,10 @@ def test_every_topic_of_a_layout_is_published_with_its_type(protocol, prefix):
     programs = {program.name: program for program in programs_of(config, graph)}
     local = LocalGraph()
     parameters = {k: v for k, v in programs["markers"].parameters.items() if k != "run"}
-    local.add(MarkerView, parameters).draw()
-    published = {name: local.published[name].kind.ROS_TYPE for name in local.values}
+    view = local.add(MarkerView, parameters)
+    local.feed(topics.JOINT_STATES, Joints(0, ("joint2", "elbow", "elbow_flexion"), np.zeros(3)))
+    view.draw()
+    published = {n: topic.kind.ROS_TYPE for n, topic in local.published.items() if local.values[n]}
     if parameters["robot"]:
         publisher = programs["robot_state_publisher"]
         urdf = located(parameters["robot"]).read_text()
@@ -110,12 +115,11 @@ def test_a_live_run_feeds_the_layout_and_never_waits_for_it(needs_ros, prefix):
     from std_srvs.srv import Trigger
     from visualization_msgs.msg import MarkerArray
 
-    out, config = prefix / "out", prefix / "with_puma.yaml"
+    out, config = prefix / "out", prefix / "with_description.yaml"
     words = [config, "view:=rviz", "namespace:=left", "speed:=10", "duration:=45", f"out:={out}"]
     words += ["calibrate:=false", "protocol.autostart:=false"]
     config.write_text(
         "format_version: 1\ninclude: [record.yaml]\nprograms:\n"
-        "  markers: {parameters: {robot: package://sim_plant/urdf/puma560.urdf}}\n"
         "  robot_state_publisher: {when: {protocol: [record]}}\n"
     )
     context = rclpy.Context()
@@ -135,7 +139,7 @@ def test_a_live_run_feeds_the_layout_and_never_waits_for_it(needs_ros, prefix):
         offered = (node.get_publishers_info_by_topic(node.resolve_topic_name(n)) for n in wanted)
         typed = [offers[0].topic_type if offers else "" for offers in offered]
         shown = {marker.ns: marker.text for marker in pictures[-1].markers} if pictures else {}
-        drawn = {"robot", "muscles"} <= set(shown) and "paused" in shown["state"]
+        drawn = "muscles" in shown and "paused" in shown["state"]
         started = start.service_is_ready() and all(note.exists() for note in notes)
         return typed == list(wanted.values()) and drawn and started
 

@@ -21,8 +21,6 @@ from impedance_viz.screen import screen
 from impedance_viz.screen_server import ScreenServer
 from impedance_viz.shapes import Shape
 
-#: Time (s) between calls to `draw`. Charts are drawn at every second one.
-PERIOD_S = 0.06
 _LOOPBACK = ("127.0.0.1", "localhost")
 _LINE_COLORS = (
     "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#555555", "#8c6d31",
@@ -58,11 +56,13 @@ class _Server(viser.ViserServer):
 class Browser:
     """Two pages: the experimenter's at `url`, and the participant's at `screen_url`.
 
-    Add controls to `gui` within `controls`. Nothing here waits for a browser.
+    Add controls to `gui` within `controls`, and call `draw` every `period_s`.
+    Nothing here waits for a browser.
     """
 
     def __init__(self, params: BrowserParams) -> None:
         self._layout = params
+        self.period_s = 1 / params.rate
         self._scene = Scene(params)
         self._screen = ScreenServer(params.listen, params.port and params.port + 1)
         self._server = server = _Server(params.listen, params.port, params.title)

@@ -16,7 +16,7 @@ WATCHED: tuple[Topic[Any], ...] = (
     topics.PERSON_JOINTS, topics.PERSON_WRENCH, topics.ESTIMATED_WRENCH, topics.VIRTUAL_STIFFNESS,
     topics.STIFFNESS_MATRIX, topics.JOINT_REFERENCE, topics.JOINT_GAINS, topics.JOINT_TORQUE,
     topics.JOINT_STIFFNESS, topics.JOINT_STATES, topics.EXTERNAL_TORQUE, topics.CONTACT_WRENCH,
-    topics.BRIDGE_TARGET, topics.BRIDGE_GAINS, topics.BRIDGE_STATE,
+    topics.BRIDGE_TARGET, topics.BRIDGE_GAINS, topics.BRIDGE_STATE, topics.TOOL_POSE,
 )  # fmt: skip
 #: One value per topic is kept in each step of this many ns.
 STEP = 40_000_000

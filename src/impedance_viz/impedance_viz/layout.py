@@ -130,3 +130,6 @@ class BrowserParams(Layout):
         default="127.0.0.1", min_length=1, description="address to serve on; there is no password"
     )
     port: int = Field(default=8080, ge=0, le=65000, description="first port to try; 0 for any")
+    rate: float = Field(
+        default=16.0, ge=1, le=60, description="pictures per second; charts get half"
+    )

@@ -5,7 +5,7 @@ from typing import Any
 
 from impedance_core import topics
 from impedance_core.messages import NS_PER_S, to_stamp
-from impedance_viz.browser import PERIOD_S, Browser
+from impedance_viz.browser import Browser
 from impedance_viz.history import History, Moment
 
 _SPEEDS = {"¼×": 0.25, "1×": 1.0, "4×": 4.0, "16×": 16.0}
@@ -30,7 +30,7 @@ class Playback:
         """Play until interrupted."""
         before = time.monotonic()
         while True:
-            time.sleep(PERIOD_S)
+            time.sleep(self._browser.period_s)
             elapsed, before = time.monotonic() - before, time.monotonic()
             if self._playing and self._browser.watched:
                 self._time = min(self._time + elapsed * _SPEEDS[self._speed.value], self._length)

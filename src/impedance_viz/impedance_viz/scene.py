@@ -44,22 +44,31 @@ def state_of(task: Task | None) -> str:
 
 
 class Scene:
-    """Turn moments into shapes, in the frame of the robot's root link."""
+    """Turn moments into shapes, in the frame of the robot's root link.
+
+    Attributes:
+        robot: None until one of its joints has been heard of, so that no pose is made up.
+    """
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
-        self.robot = Robot(layout.robot, layout.tip) if layout.robot else None
+        self.robot: Robot | None = None
+        self._expected = Robot(layout.robot, layout.tip) if layout.robot else None
         self._held = layout.rest_pose
 
     def angles(self, moment: Moment) -> dict[str, float]:
         """Return every joint of the robot: as measured, on it or on the person, or as last seen."""
-        self._held |= moment.named(topics.PERSON_JOINTS) | moment.named(topics.JOINT_STATES)
+        measured = moment.named(topics.PERSON_JOINTS) | moment.named(topics.JOINT_STATES)
+        if self._expected and not measured.keys().isdisjoint(self._expected.joints):
+            self.robot = self._expected
+            self._held |= measured
         return {name: self._held.get(name, 0.0) for name in self.robot.joints} if self.robot else {}
 
     def shapes(self, moment: Moment) -> list[Shape]:
         """Return the picture. What has no recent, finite value is left out."""
         angles, task = self.angles(moment), moment.get(topics.TASK) or Task()
-        tip = self.robot.move(angles) if self.robot else _HAND
+        tool = moment.get(topics.TOOL_POSE)
+        tip = self.robot.move(angles) if self.robot else tool.position if tool else _HAND
         body = list(self.robot.shapes()) if self.robot else []
         shapes = [*body, *self._forces(moment, task, tip), *self._muscles(moment)]
         if (stiffness := self._stiffness(moment)) is not None:

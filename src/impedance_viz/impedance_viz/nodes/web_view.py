@@ -42,7 +42,7 @@ class WebView(Watcher):
 
     def __init__(self, params: WebParams, io: Io) -> None:
         # Not at the top: the run's own process imports this file, to check the parameters.
-        from impedance_viz.browser import PERIOD_S, Browser
+        from impedance_viz.browser import Browser
 
         super().__init__(params, io)
         self._browser = browser = Browser(params)
@@ -60,7 +60,7 @@ class WebView(Watcher):
             if params.sliders and params.source == "sim":
                 self._add_sliders()
         self.watch(topics.DIAGNOSTICS, self._on_health)
-        io.every(PERIOD_S, self._draw)
+        io.every(browser.period_s, self._draw)
         io.log(f"watch at {browser.url} (participant's screen: {browser.screen_url})")
 
     def take(self, topic: Topic[Any], value: Any) -> None:
