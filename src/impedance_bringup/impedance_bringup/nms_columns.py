@@ -15,7 +15,7 @@ from impedance_core.recording import Channel, Recording
 from nms_torque import Limb
 
 # What people call the muscles of the built-in arm.
-_SPELLINGS = {"bb": "bic", "tb": "tri", "ad": "ant|^da$", "pd": "post|^dp$"}
+_SPELLINGS = {"bb": "bic", "tb": "tric", "ad": "ant|^da$", "pd": "post|^dp$"}
 _TO_SI = {"nmm": 1e-3, "n·mm": 1e-3, "n.mm": 1e-3, "n*mm": 1e-3, "kn": 1e3}
 
 
@@ -60,6 +60,7 @@ def in_order(columns: Sequence[str], names: Sequence[str], option: str) -> tuple
 def angle_unit(recordings: Sequence[Recording], columns: Sequence[str]) -> str:
     """Return the unit of those angles that state none: degrees if any is too large for rad."""
     channels = [channel for r in recordings for channel in r.select(columns)] if columns else []
+    channels = [channel for channel in channels if not channel.unit] or channels
     large = (np.nanmax(np.abs(c.values), initial=0.0) > 2 * math.pi for c in channels)
     return "deg" if any(large) else "rad"
 

@@ -57,7 +57,7 @@ class Signals:
 
         def read(topic: Topic[Joints], names: Sequence[str], of: str = "position") -> Array:
             values = session.read(topic)
-            return at_frames(values, [value.ordered(names, of) for value in values], len(names))
+            return at_frames(values, [model.pick(value, names, of) for value in values], len(names))
 
         estimator = session.graph.nodes.get("nms_torque")
         own = estimator is not None and estimator.parameters["angles"] == "person"

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -25,6 +25,9 @@ class MovementParams(IsometricParams):
     conditions: tuple[Literal["emg", "blended", "unassisted"], ...] = Field(
         default=("emg", "unassisted"), min_length=1, description="the controllers to compare"
     )
+    speeds: tuple[Literal["slow", "medium", "fast"], ...] = Field(
+        default=(), description="by default medium, or all at size paper"
+    )
     cycles: int = Field(
         default=0, ge=0, le=1000, description="scored cycles per block; 0 for 2, or 5 at size paper"
     )
@@ -45,12 +48,12 @@ class FreeMovements(IsometricTargets):
 
     def with_model(self) -> Iterable[tuple[str, Script[None]]]:
         rng = np.random.default_rng(self.params.seed)
-        for speed in SPEEDS if self._paper else ("medium",):
+        for speed in dict.fromkeys(self.params.speeds or (SPEEDS if self._paper else ["medium"])):
             for condition in rng.permutation(sorted(set(self.params.conditions))):
                 yield f"{speed}_{condition}", self._follow(speed, str(condition))
 
-    def while_playing(self) -> dict[str, Any]:
-        return {"control": "emg"}
+    def play(self) -> Script[None]:
+        yield from self.hold(math.inf, Task(phase="play", extra={"control": "emg"}))
 
     def _follow(self, speed: str, condition: str) -> Script[None]:
         def show(target: Array) -> Task:

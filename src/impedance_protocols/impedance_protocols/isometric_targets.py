@@ -13,7 +13,7 @@ from impedance_core import topics
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 from impedance_core.messages import NS_PER_S, Joints, Task
-from impedance_core.models import Model
+from impedance_core.models import Model, read_model
 from impedance_core.stage import Io
 from impedance_core.topics import Topic
 from impedance_protocols.protocol import Protocol, ProtocolParams, Script
@@ -104,7 +104,7 @@ class IsometricTargets(Protocol):
 
     def blocks(self) -> Iterable[tuple[str, Script[None]]]:
         if self.params.passive:
-            yield "recording", self.hold(math.inf, Task(phase="play", extra=self.while_playing()))
+            yield "recording", self.play()
             return
         if not self.params.model:
             yield "mvc", self._maximal_efforts()
@@ -117,9 +117,12 @@ class IsometricTargets(Protocol):
         """Return the blocks that follow the calibration."""
         yield "check", self._check()
 
-    def while_playing(self) -> dict[str, Any]:
-        """Return the task's `extra` while a recording plays."""
-        return {}
+    def play(self) -> Script[None]:
+        """Watch a recording to its end."""
+        fixed = read_model(self.params.model).get("pose")
+        if not (fixed or self.io.is_published(topics.PERSON_JOINTS)):
+            raise InputError("the model needs the recording's joint angles; add target:=COLUMNS")
+        yield from self.hold(math.inf, Task(phase="play"))
 
     def move_to(self, pose: Sequence[float] | Array) -> Script[None]:
         """Let the device take the arm to a pose."""

@@ -1,5 +1,6 @@
 """The model file: a limb, each joint's fitted parameters, and the signals that drive it."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -7,6 +8,7 @@ from pydantic import Field, model_validator
 
 from emg_processing import PRESETS, Preprocessing
 from impedance_core.arrays import Array
+from impedance_core.messages import Joints
 from impedance_core.models import Model, Settings
 from nms_torque.joint import FORCE, OPTIMAL, SHAPE, WIDTH, JointModel
 from nms_torque.limb import Limb
@@ -95,6 +97,20 @@ class NmsModel(Model):
         angles = np.zeros((*measured.shape[:-1], len(names))) + (self.pose or 0.0)
         angles[..., [names.index(name) for name in self.moving]] = measured
         return angles
+
+    def pick(self, state: Joints, joints: Sequence[str], of: str = "position") -> Array:
+        """Return a person's measured values for `joints`; NaN for what is missing.
+
+        Sensors have names of their own. These are matched to the angle columns, then to the
+        joints' names, and failing both they are taken in order.
+        """
+        columns = [self.moving.get(joint, joint) for joint in joints]
+        if set(columns) <= set(state.names):
+            return state.pick(columns, of)
+        found = [[name for name in state.names if joint in name] for joint in joints]
+        if all(len(names) == 1 for names in found):
+            return state.pick([names[0] for names in found], of)
+        return state.ordered(joints, of)
 
     def parameters(self, joint: JointModel) -> Array:
         """Return the parameter vector of one joint."""

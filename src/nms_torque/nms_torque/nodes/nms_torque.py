@@ -70,12 +70,10 @@ class NmsTorque(Stage):
         self._torque(torque)
 
     def _angles(self, model: NmsModel, state: Joints | None) -> Array:
-        state, names, columns = state or Joints(0), [*model.moving], [*model.moving.values()]
-        if set(columns) <= set(state.names):
-            return model.angles(state.pick(columns))
-        # A goniometer's channels have names of their own; a robot's joints must match.
+        state, names = state or Joints(0), tuple(model.moving)
+        # A robot's joints must match by name: in order, another joint could pass for one.
         person = self.params.angles == "person"
-        return model.angles(state.ordered(names) if person else state.pick(names))
+        return model.angles(model.pick(state, names) if person else state.pick(names))
 
 
 main = NmsTorque.main
