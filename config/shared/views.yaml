@@ -26,7 +26,8 @@ programs:
         tip: tool0
         tasks: ["* = space 0.15 m"]
         origin: [0.6, -0.08, 0.55]
-        stiffness_scale: 12000
+        force_scale: 250
+        stiffness_scale: 15000
       protocol=nms_isometric,nms_admittance:
         robot: &lexos package://sim_plant/urdf/lexos.urdf
         tip: handle
@@ -39,11 +40,13 @@ programs:
         robot: &elbow package://impedance_viz/urdf/elbow.urdf
         task_joints: [elbow]
         tasks: ["mvc = direction", "push = level 0.7 MVC", "* = angle 0.6 rad"]
+        camera: [1.3, -1.2, 2.0]
         force_scale: 200
         stiffness_scale: 2000
       protocol=virtual_stiffness:
         tasks: ["push = direction", "* = space 0.25 MVF"]
-        stiffness_scale: 15000
+        camera: [1.1, -1.9, 1.5]
+        stiffness_scale: 8000
       protocol=record:
         tasks: ["* = angle 1.3 rad"]
   web_view:

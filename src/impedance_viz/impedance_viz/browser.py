@@ -77,7 +77,7 @@ class Browser:
         server.scene.add_grid("/floor", 3, 3, cell_size=0.1, section_size=0.5, shadow_opacity=0)
         server.scene.configure_default_lights(cast_shadow=False)
         server.initial_camera.look_at = (0.28, 0.0, 0.6) if params.robot else (0.0, 0.0, 0.45)
-        server.initial_camera.position = (0.9, -2.7, 1.4)
+        server.initial_camera.position = np.array(params.camera)
         server.initial_camera.fov = 0.8
         self.gui = gui = server.gui
         gui.configure_theme(show_logo=False, show_share_button=False)

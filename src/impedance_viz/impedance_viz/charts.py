@@ -14,6 +14,8 @@ from impedance_viz.history import Moment
 from impedance_viz.layout import Layout
 
 _MOST_LINES = 16
+_LEAST_SPAN = 0.008
+_ENVELOPE = "EMG envelope (of MVC, once calibrated)"
 _PREFIXES = {-2: "µ", -1: "m", 0: "", 1: "k"}
 
 
@@ -43,7 +45,7 @@ class _Lines(NamedTuple):
 
 def _definitions(joints: Sequence[str]) -> dict[str, list[_Lines]]:
     return {
-        "EMG envelope (of MVC, once calibrated)": [_Lines(topics.ENVELOPE)],
+        _ENVELOPE: [_Lines(topics.ENVELOPE)],
         "Robot's stiffness K (N/m)": [_Lines(topics.BRIDGE_GAINS, only="xyz")],
         "Robot's damping D (N·s/m)": [_Lines(topics.BRIDGE_GAINS, "velocity", only="xyz")],
         "Stiffness K (N/m)": [
@@ -63,7 +65,7 @@ def _definitions(joints: Sequence[str]) -> dict[str, list[_Lines]]:
         ],
         "Angle (rad)": [
             _Lines(topics.JOINT_STATES, only=joints),
-            _Lines(topics.JOINT_REFERENCE, prefix="reference ", only=joints),
+            _Lines(topics.JOINT_REFERENCE, prefix="reference ", only=joints or [""]),
             _Lines(topics.PERSON_JOINTS, prefix="person's "),
         ],
     }
@@ -88,11 +90,12 @@ def charts(moment: Moment, layout: Layout) -> Iterator[Chart]:
         values[~np.isfinite(values)] = np.nan
         known = np.nan_to_num(values)
         low, high = -rounded_up(-known.min()), rounded_up(known.max())
+        shown = title
         # The axis prints three decimals at most.
-        factor = 1e6 if 0 < high - low < 0.005 else 1.0
-        shown = title + (" × 10⁻⁶" if factor > 1 else "") + _cut(len(lines))
-        limits = (factor * low, factor * high) if high > low else (0.0, 1.0)
-        yield Chart(title, shown, tuple(lines)[:_MOST_LINES], factor * values, limits)
+        if high - low < _LEAST_SPAN and title == _ENVELOPE and "V" in moment.history.info.units:
+            shown, values, low, high = "EMG envelope (µV)", 1e6 * values, 1e6 * low, 1e6 * high
+        limits = (low, max(high, low + _LEAST_SPAN))
+        yield Chart(title, shown + _cut(len(lines)), tuple(lines)[:_MOST_LINES], values, limits)
 
 
 def _cut(count: int) -> str:

@@ -91,6 +91,9 @@ class Layout(Params):
         max_length=3,
         description="the point at the centre of the screen, for targets in m",
     )
+    camera: list[float] = Field(
+        default=[0.9, -2.7, 1.4], min_length=3, max_length=3, description="the browser's eye, m"
+    )
     force_scale: float = Field(default=100.0, gt=0, description="N per metre of arrow")
     stiffness_scale: float = Field(
         default=1000.0, gt=0, description="N/m per metre of an ellipsoid's semi-axis"

@@ -21,7 +21,7 @@ COLORS = {
     "push": (0.84, 0.15, 0.15, 1.0),
     "measured force": (0.25, 0.25, 0.25, 1.0),
     "estimated force": (0.34, 0.7, 0.91, 1.0),
-    "contact force": (0.84, 0.37, 0.0, 1.0),
+    "contact force": (0.5, 0.18, 0.0, 1.0),
     "surface": (0.5, 0.5, 0.5, 0.5),
     "muscles": (0.8, 0.3, 0.35, 1.0),
 }
@@ -83,7 +83,9 @@ class Scene:
         return [shape for shape in shapes if np.isfinite([shape.position, shape.size]).all()]
 
     def _known(self, values: dict[str, float]) -> dict[str, float]:
-        return {name: v for name, v in values.items() if self.robot and name in self.robot.joints}
+        """Keep the task's joints: an estimator may name others that it does not drive."""
+        joints = set(self.robot.joints if self.robot else ()) & set(self.layout.task_joints)
+        return {name: value for name, value in values.items() if name in joints}
 
     def _stiffness(self, moment: Moment) -> Array | None:
         """Return the stiffness at the tip, (3, 3) in N/m: the robot's, or else the person's.
