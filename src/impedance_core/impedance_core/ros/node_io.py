@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Trigger
@@ -22,6 +23,11 @@ def qos(latched: bool, depth: int = DEPTH, lossy: bool = False) -> QoSProfile:
     durability = DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE
     reliability = ReliabilityPolicy.BEST_EFFORT if lossy else ReliabilityPolicy.RELIABLE
     return QoSProfile(depth=depth, durability=durability, reliability=reliability)
+
+
+def steady_timer(node: Node, period_s: float, callback: Callable[[], None]) -> None:
+    """Call `callback` regularly. On the node's own clock, setting the time back would stop it."""
+    node.create_timer(period_s, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
 def make_publisher(node: Node, topic: Topic[ValueT]) -> tuple[Any, Callable[[ValueT], None]]:
@@ -109,7 +115,7 @@ class NodeIo(Io):
         )
 
     def every(self, period_s: float, callback: Callable[[], None]) -> None:
-        self.node.create_timer(period_s, partial(self._while_running, callback))
+        steady_timer(self.node, period_s, partial(self._while_running, callback))
 
     def soon(self, callback: Callable[[], None]) -> None:
         self._executor.create_task(self._while_running, callback)

@@ -63,6 +63,7 @@ def run_nodes(specs: Sequence[NodeSpec], arguments: Sequence[str] = ()) -> Endin
     from rclpy.task import Future
 
     from impedance_core.ros.host import OUTCOMES, Host
+    from impedance_core.ros.node_io import steady_timer
 
     parent = os.getppid()
     context = rclpy.Context()
@@ -103,7 +104,7 @@ def run_nodes(specs: Sequence[NodeSpec], arguments: Sequence[str] = ()) -> Endin
             if all(host.done for host in hosts) and not over.done():
                 over.set_result(None)
 
-        hosts[0].node.create_timer(_TICK_S, tick)
+        steady_timer(hosts[0].node, _TICK_S, tick)
         while not over.done():
             # With no timeout the events executor can block for ever, timers and all.
             executor.spin_until_future_complete(over, 60.0)
