@@ -69,7 +69,7 @@ class TopicDriver(Stage):
         self._heard_s, jumps = time.monotonic(), self._clock.jumps
         length_s = len(block.values) / self._info.rate_hz
         stamp, delay_s = self._clock.place(block.stamp, unix_stamp(self._heard_s), length_s)
-        if not self._running:
+        if not (self._running and self._clock.settled):
             return
         health = self.io.health
         health.values["delay (ms)"] = round(1000 * delay_s)
