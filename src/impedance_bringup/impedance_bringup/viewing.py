@@ -24,6 +24,6 @@ def history_of(session: Session) -> History:
     watched = {session.full_name(topic.name): topic for topic in WATCHED}
     history = History(keep_all=True)
     kinds = {name: topic.kind for name, topic in watched.items()}
-    for name, value in read_bag(session.path / "bag", kinds):
+    for name, value in read_bag(session.bag, kinds):
         history.add(watched[name], value)
     return history
