@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from pydantic import ConfigDict, Field, ValidationError
+from pydantic import ConfigDict, Field
 
-from impedance_core.errors import InputError, describe_invalid
+from impedance_core.errors import InputError
 from impedance_core.files import check_version, read_yaml
 from impedance_core.models import Settings
 
@@ -82,10 +82,7 @@ def load_config(name: str) -> Config:
         path = FOLDER / f"{name}.yaml"
     else:
         raise InputError(f"no protocol {name!r}; choose from {', '.join(protocols())}")
-    try:
-        return Config.model_validate(_with_includes(path, ()))
-    except ValidationError as error:
-        raise InputError(f"{path}: {describe_invalid(error)}; correct the file") from None
+    return Config.parsed(_with_includes(path, ()), path, "correct the file")
 
 
 def _with_includes(path: Path, including: tuple[Path, ...]) -> dict[str, Any]:

@@ -10,13 +10,12 @@ from typing import Any
 
 import numpy as np
 import yaml
-from pydantic import ValidationError
 
 from impedance_bringup.graph import FORMAT_VERSION, Graph
 from impedance_core import topics
 from impedance_core.arrays import Array
 from impedance_core.bags import bag_topics, read_bag, recover_bag
-from impedance_core.errors import InputError, describe_invalid
+from impedance_core.errors import InputError
 from impedance_core.files import atomic_text, check_version, check_writable, read_yaml
 from impedance_core.messages import NS_PER_S, Joints
 from impedance_core.models import read_model
@@ -94,10 +93,7 @@ class Session:
             raise InputError(f"{path}: not a session folder; give one that `myoimp run` wrote")
         content = read_yaml(file)
         check_version(content, FORMAT_VERSION, file)
-        try:
-            self.graph = Graph.model_validate(content)
-        except ValidationError as error:
-            raise InputError(f"{file}: {describe_invalid(error)}; restore the file") from None
+        self.graph = Graph.parsed(content, file, "restore the file")
         self._values: dict[str, list[Any]] = {}
 
     @cached_property

@@ -10,6 +10,7 @@ from impedance_core.errors import InputError, describe_invalid
 from impedance_core.files import atomic_text, check_version, read_yaml
 
 FORMAT_VERSION = 1
+SettingsT = TypeVar("SettingsT", bound="Settings")
 ModelT = TypeVar("ModelT", bound="Model")
 
 
@@ -17,6 +18,14 @@ class Settings(BaseModel):
     """Base of every validated record: immutable, finite, with no unknown keys."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @classmethod
+    def parsed(cls: type[SettingsT], content: Any, source: str | Path, remedy: str) -> SettingsT:
+        """Validate stored content; an error names `source`, the key and the `remedy`."""
+        try:
+            return cls.model_validate(content)
+        except ValidationError as error:
+            raise InputError(f"{source}: {describe_invalid(error)}; {remedy}") from None
 
 
 class Model(Settings):
@@ -52,10 +61,7 @@ class Model(Settings):
                 f"{source}: a model of kind {content.get('kind')!r}, where {kind!r} is needed; "
                 "give a model calibrated for this method"
             )
-        try:
-            return cls.model_validate(content)
-        except ValidationError as error:
-            raise InputError(f"{source}: {describe_invalid(error)}; calibrate again") from None
+        return cls.parsed(content, source, "calibrate again")
 
 
 def read_model(path: str | Path) -> dict[str, Any]:

@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Literal
 
 import yaml
-from pydantic import ConfigDict, Field, ValidationError
+from pydantic import ConfigDict, Field
 
-from impedance_core.errors import InputError, describe_invalid
 from impedance_core.files import atomic_text, check_version, read_yaml
 from impedance_core.models import Settings
 
@@ -62,10 +61,7 @@ class Form(Settings):
         """Read a form's file."""
         content = read_yaml(path)
         check_version(content, FORMAT_VERSION, path)
-        try:
-            return cls.model_validate(content)
-        except ValidationError as error:
-            raise InputError(f"{path}: {describe_invalid(error)}; correct the file") from None
+        return cls.parsed(content, path, "correct the file")
 
 
 def read_forms(session: Path) -> list[Form]:

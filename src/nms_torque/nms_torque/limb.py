@@ -6,10 +6,10 @@ from typing import Annotated, Literal
 
 import numpy as np
 from numpy.polynomial import polynomial
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, model_validator
 
 from impedance_core.arrays import Array
-from impedance_core.errors import InputError, describe_invalid
+from impedance_core.errors import InputError
 from impedance_core.files import check_version, read_yaml
 from impedance_core.models import Settings
 
@@ -122,10 +122,7 @@ class Limb(Settings):
         """Read a description; by default, the paper's four-muscle arm."""
         content = read_yaml(path)
         check_version(content, FORMAT_VERSION, path)
-        try:
-            return cls.model_validate(content)
-        except ValidationError as error:
-            raise InputError(f"{path}: {describe_invalid(error)}; correct the file") from None
+        return cls.parsed(content, path, "correct the file")
 
     @property
     def joint_names(self) -> tuple[str, ...]:

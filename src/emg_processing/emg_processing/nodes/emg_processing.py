@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pydantic import Field, ValidationError
+from pydantic import Field
 
 from emg_processing.params import FilterParams
 from emg_processing.settings import PRESETS, Preprocessing
 from emg_processing.stream import EnvelopeStream
 from impedance_core import topics
-from impedance_core.errors import InputError, describe_invalid
+from impedance_core.errors import InputError
 from impedance_core.join import BlockStream
 from impedance_core.messages import NS_PER_S, WARN, Block, Joints, StreamInfo, to_stamp
 from impedance_core.model_slot import ModelSlot
@@ -42,10 +42,7 @@ class _Needs:
 def _parse(content: dict[str, Any], source: str) -> _Needs:
     if not content.get("preprocessing") or not content.get("channels"):
         raise InputError(f"{source}: this model takes no EMG; calibrate one with --emg")
-    try:
-        settings = Preprocessing.model_validate(content["preprocessing"])
-    except ValidationError as error:
-        raise InputError(f"{source}: {describe_invalid(error)}; calibrate again") from None
+    settings = Preprocessing.parsed(content["preprocessing"], source, "calibrate again")
     return _Needs(source, tuple(content["channels"]), settings)
 
 
