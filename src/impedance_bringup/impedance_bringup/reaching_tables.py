@@ -242,6 +242,7 @@ def _add_comparison(
         if trials and not index:
             columns = [np.atleast_1d(_mean(column)) for column in columns]
         _boxes(panel, columns, names, words)
+    axes[0].set_ylim(-3, 103)
     report.figure(figure, f"{title}. A dot for each {'trial' if trials else 'person'}.")
     return found
 
