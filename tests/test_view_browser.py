@@ -100,7 +100,6 @@ def played(needs_ros, chromium, tmp_path_factory):
         page.get_by_role("button", name="Pause").dispatch_event("click")
         screen.get_by_text("Paused").wait_for()
         page.get_by_role("button", name="Stop").dispatch_event("click")
-        page.close()
         process.wait(150)
     return Session(out), seen
 

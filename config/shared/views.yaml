@@ -40,7 +40,7 @@ programs:
         robot: &elbow package://impedance_viz/urdf/elbow.urdf
         task_joints: [elbow]
         tasks: ["mvc = direction", "push = level 0.7 MVC", "* = angle 0.6 rad"]
-        camera: [1.3, -1.2, 2.0]
+        camera: [1.2, -1.9, 2.1]
         force_scale: 200
         stiffness_scale: 2000
       protocol=virtual_stiffness:

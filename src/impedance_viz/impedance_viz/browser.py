@@ -1,6 +1,7 @@
 """The experimenter's page, on viser: the 3-D scene, the charts and the state of the run."""
 
 import io
+import time
 from collections.abc import Iterable
 from contextlib import redirect_stdout, suppress
 from pathlib import Path
@@ -21,6 +22,8 @@ from impedance_viz.screen import screen
 from impedance_viz.screen_server import ScreenServer
 from impedance_viz.shapes import Shape
 
+# A chart that is resized while its data change loses its time axis until it is built anew.
+_REBUILD_S = 4.0
 _LOOPBACK = ("127.0.0.1", "localhost")
 _LINE_COLORS = (
     "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#555555", "#8c6d31",
@@ -72,7 +75,7 @@ class Browser:
         self._shapes: dict[str, tuple[Any, Shape]] = {}
         self._charts: dict[str, tuple[Any, Chart]] = {}
         self._groups: set[str] = set()
-        self._turn = 0
+        self._turn, self._rebuilt_at = 0, 0.0
         self._scene_stamp = self._charts_stamp = -1
         server.scene.add_grid("/floor", 3, 3, cell_size=0.1, section_size=0.5, shadow_opacity=0)
         server.scene.configure_default_lights(cast_shadow=False)
@@ -169,16 +172,17 @@ class Browser:
     def _draw_charts(self, shown: list[Chart]) -> None:
         for key in self._charts.keys() - {chart.key for chart in shown}:
             self._charts.pop(key)[0].remove()
+        if rebuild := time.monotonic() - self._rebuilt_at > _REBUILD_S:
+            self._rebuilt_at = time.monotonic()
         for order, chart in enumerate(shown):
-            time = np.linspace(-WINDOW_S, 0, chart.values.shape[1])
-            data = (time, *chart.values)
+            data = (np.linspace(-WINDOW_S, 0, chart.values.shape[1]), *chart.values)
             handle, old = self._charts.get(chart.key, (None, chart))
             if handle is None or old.names != chart.names:
                 if handle is not None:
                     handle.remove()
                 handle = self._add_chart(chart, data)
-            elif old.limits != chart.limits:
-                handle.scales = _scales(chart)  # only then: the page builds the chart anew
+            elif rebuild or old.limits != chart.limits:
+                handle.scales = _scales(chart)  # the page then builds the chart anew
             handle.data, handle.title, handle.order = data, chart.title, order
             self._charts[chart.key] = handle, chart
 
