@@ -5,6 +5,7 @@ include: [nms_isometric.yaml]
 
 arguments:
   step: {default: "0.01"}
+  method: {default: nonlinear}
 
 nodes:
   nms_torque:

@@ -11,6 +11,7 @@ from scipy.stats import ttest_rel
 from impedance_bringup.cli import main
 from impedance_bringup.config_file import load_config
 from impedance_bringup.graph import resolve
+from impedance_bringup.nodes.nms_isometric import NmsIsometric
 from impedance_bringup.replaying import replay
 from impedance_bringup.reporting import report_group
 from impedance_bringup.session import Session
@@ -18,6 +19,7 @@ from impedance_bringup.studies.nms_group import closed_loop
 from impedance_core import topics
 from impedance_core.errors import InputError
 from impedance_protocols import isometric_targets
+from impedance_protocols.free_movements import START, TRAVEL, force_parts
 from impedance_protocols.isometric_targets import DIRECTIONS
 from nms_torque import NmsModel
 from sim_plant.lexos import LExos
@@ -102,10 +104,28 @@ def test_admittance_follows_the_target_settles_and_lowers_the_force(admittance):
 
 def test_emg_alone_is_stable_at_the_default_gains_and_not_at_a_quarter_of_them():
     given = {**BRIEF, "protocol.conditions": "emg"}
-    light = {"admittance.inertia": "0.1,0.04", "admittance.damping": "0.75,0.4"}
+    light = {"admittance.inertia": "0.1,0.04", "admittance.damping": "0.625,0.3"}
     (usual,), (lighter,) = (without_ros("nms_admittance", given | gains) for gains in ({}, light))
     assert usual["error_rad"] < 0.1 and usual["sway_rad"] < 0.05
     assert lighter["force_rms_n"] > 1.5 * usual["force_rms_n"]
+
+
+def test_a_sweep_trains_the_model_over_the_scored_range_by_another_path(monkeypatch):
+    seen, fit = [], NmsIsometric.fit
+    monkeypatch.setattr(NmsIsometric, "fit", lambda *given: seen.extend(given[2]) or fit(*given))
+    brief = {"protocol.speeds": "fast", "protocol.cycles": "1", "protocol.conditions": "unassisted"}
+    without_ros("nms_admittance", {**brief, "protocol.poses": "20,55", "step": "0.04"})
+    shares = (np.array(seen[-1]["angles"]) - START) / TRAVEL
+    assert seen[-1]["set"] == "training" and np.isfinite(seen[-1]["force"]).all()
+    assert (shares.min(axis=0) < 0.1).all() and (shares.max(axis=0) > 1).all()
+    assert abs(np.corrcoef(shares.T)[0, 1]) < 0.3
+
+
+def test_the_parts_of_a_force_are_those_it_was_made_of():
+    phase = np.linspace(2 * np.pi, 6 * np.pi, 400, endpoint=False)
+    waves = np.column_stack([np.ones(400), np.cos(phase), np.sin(phase), np.sin(2.5 * phase)])
+    parts = force_parts(phase, waves @ [[3, 4], [0, 2], [-6, 8], [1, 0]])
+    assert list(parts.values()) == pytest.approx([5, *np.array([2, 10, 1]) / np.sqrt(2)])
 
 
 def test_a_resumed_session_fits_the_trials_from_before(tmp_path):

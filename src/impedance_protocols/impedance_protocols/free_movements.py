@@ -19,6 +19,9 @@ SPEEDS = {"slow": 0.2, "medium": 0.35, "fast": 0.5}
 CONDITIONS = {"emg": "emg", "blended": "blended", "unassisted": "free"}
 START, TRAVEL = np.radians([20.0, 55.0]), np.radians([30.0, 40.0])
 _STILL_S = 1.5
+# In a sweep the joints drift from moving together to moving oppositely, and back to rest.
+_SWEEP_S, _SWEEP_HERTZ, _SWEEP_TRAVEL = 20.0, np.array([0.25, 0.3]), 1.1 * TRAVEL
+_FOLLOW = "Follow the target with your arm."
 
 
 class MovementParams(IsometricParams):
@@ -31,11 +34,28 @@ class MovementParams(IsometricParams):
     cycles: int = Field(
         default=0, ge=0, le=1000, description="scored cycles per block; 0 for 2, or 5 at size paper"
     )
+    sweeps: int = Field(
+        default=-1, ge=-1, le=100, description="calibration movements; -1 for 1, or 3 at size paper"
+    )
 
 
 def cue(time: float, hertz: float) -> Array:
     """Return shoulder and elbow angles (rad) that rise and fall together, from rest at time 0."""
     return START + TRAVEL * math.sin(math.pi * hertz * time) ** 2
+
+
+def force_parts(phase: Array, force: Array) -> dict[str, float]:
+    """Split `force` (n, 2) over whole cycles of the cue, whose `phase` (n,) is in rad.
+
+    The parts are RMS values in N, and their squares sum to that of the whole. In a sinusoid,
+    posture and acceleration cannot be told apart.
+    """
+    waves = {"steady": np.ones(len(phase)), "posture": np.cos(phase), "speed": np.sin(phase)}
+    parts = {
+        name: np.outer(wave, wave @ force) / max(wave @ wave, 1e-12) for name, wave in waves.items()
+    }
+    parts["other"] = force - sum(parts.values())
+    return {f"force_{name}_n": math.sqrt(np.sum(x**2) / len(x)) for name, x in parts.items()}
 
 
 class FreeMovements(IsometricTargets):
@@ -46,6 +66,12 @@ class FreeMovements(IsometricTargets):
 
     PARAMS = MovementParams
 
+    def before_fit(self) -> Iterable[tuple[str, Script[None]]]:
+        yield from super().before_fit()
+        sweeps = self.params.sweeps
+        for number in range((3 if self._paper else 1) if sweeps < 0 else sweeps):
+            yield f"sweep{number + 1}", self._sweep()
+
     def with_model(self) -> Iterable[tuple[str, Script[None]]]:
         rng = np.random.default_rng(self.params.seed)
         for speed in dict.fromkeys(self.params.speeds or (SPEEDS if self._paper else ["medium"])):
@@ -55,29 +81,41 @@ class FreeMovements(IsometricTargets):
     def play(self) -> Script[None]:
         yield from self.hold(math.inf, Task(phase="play", extra={"control": "emg"}))
 
-    def _follow(self, speed: str, condition: str) -> Script[None]:
-        def show(target: Array) -> Task:
-            return Task(
-                phase="track",
-                instruction="Follow the target with your arm.",
-                target=target.tolist(),
-                cursor=self.angles.tolist() if np.isfinite(self.angles).all() else [],
-                tolerance=0.1,
-                extra={"control": CONDITIONS[condition]},
-            )
+    def _show(self, target: Array, condition: str) -> Task:
+        return Task(
+            phase="track",
+            instruction=_FOLLOW,
+            target=target.tolist(),
+            cursor=self.angles.tolist() if np.isfinite(self.angles).all() else [],
+            tolerance=0.1,
+            extra={"control": CONDITIONS[condition]},
+        )
 
+    def _sweep(self) -> Script[None]:
+        """Move the unassisted device, to train the model between the poses and at low force."""
         yield from self.move_to(START)
-        self._say(show(START).instruction)
-        hertz, cycles = SPEEDS[speed], self.params.cycles or (5 if self._paper else 2)
+        self._say(_FOLLOW)
         first, rows = self.frame.stamp, []
+        for t in self.during(_SWEEP_S):
+            rows.append(self._row(first))
+            target = START + _SWEEP_TRAVEL * np.sin(np.pi * _SWEEP_HERTZ * t) ** 2
+            yield self._show(target, "unassisted")
+        self._keep(rows, "training")
+
+    def _follow(self, speed: str, condition: str) -> Script[None]:
+        yield from self.move_to(START)
+        self._say(_FOLLOW)
+        hertz, cycles = SPEEDS[speed], self.params.cycles or (5 if self._paper else 2)
+        first, phase, rows = self.frame.stamp, [], []
         for t in self.during((1 + cycles) / hertz):
             if t * hertz >= 1:
+                phase.append(2 * math.pi * hertz * t)
                 rows.append((cue(t, hertz), self.angles, self.force))
-            yield show(cue(t, hertz))
+            yield self._show(cue(t, hertz), condition)
         resting = []
         for _ in self.during(_STILL_S):
             resting.append(self.angles)
-            yield show(START)
+            yield self._show(START, condition)
         targets, angles, force = np.array(rows).transpose(1, 0, 2)
         size = np.linalg.norm(force, axis=1)
         self.record(
@@ -85,6 +123,7 @@ class FreeMovements(IsometricTargets):
             condition=condition,
             force_rms_n=rmse(size, np.zeros(len(size))),
             force_peak_n=float(np.fmax.reduce(size)),
+            **force_parts(np.array(phase), force),
             error_rad=rmse(targets.ravel(), angles.ravel()),
             travel=float(np.mean(np.std(angles, axis=0) / np.std(targets, axis=0))),
             sway_rad=float(np.std(resting[len(resting) // 3 :], axis=0).max()),

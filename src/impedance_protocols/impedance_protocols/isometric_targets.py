@@ -27,6 +27,8 @@ _STIFFEN_S = 1.5
 _ARRIVED = 0.05  # rad
 _LONGEST_MOVE_S = 30.0
 _LONGEST_REACH_S = 6.0
+#: A frame of a trial: time (s), envelopes, angles and force.
+Row = tuple[float, Array, Array, Array]
 
 
 class IsometricParams(ProtocolParams):
@@ -108,10 +110,14 @@ class IsometricTargets(Protocol):
             return
         if not self.params.model:
             yield "mvc", self._maximal_efforts()
-            for number, pose in enumerate(self._poses, 1):
-                yield f"pose{number}", self._collect(pose)
+            yield from self.before_fit()
             yield "fit", self._fit()
         yield from self.with_model()
+
+    def before_fit(self) -> Iterable[tuple[str, Script[None]]]:
+        """Return the blocks that collect trials for the fit."""
+        for number, pose in enumerate(self._poses, 1):
+            yield f"pose{number}", self._collect(pose)
 
     def with_model(self) -> Iterable[tuple[str, Script[None]]]:
         """Return the blocks that follow the calibration."""
@@ -197,9 +203,20 @@ class IsometricTargets(Protocol):
         names = [*DIRECTIONS, *["stiffen"] * (self.params.stiffen > 0)]
         trials = [(name, part) for name in names for part in ("training", "validation")]
         done = []
-        for index in self.rng.permutation(len(trials)):
-            done.append((yield from self._reach(pose, *trials[index])))
-        self.memory.setdefault("trials", []).extend(done)
+        for name, part in (trials[index] for index in self.rng.permutation(len(trials))):
+            done.append(((yield from self._reach(pose, name, part)), part))
+        for rows, part in done:
+            self._keep(rows, part)
+
+    def _row(self, first: int) -> Row:
+        return (self.frame.stamp - first) / NS_PER_S, self.frame.position, self.angles, self.force
+
+    def _keep(self, rows: list[Row], part: str) -> None:
+        """Hold a trial for the fit."""
+        columns = zip(
+            ("time", "envelopes", "angles", "force"), zip(*rows, strict=True), strict=True
+        )
+        self.memory.setdefault("trials", []).append(dict(columns, set=part))
 
     def _check(self) -> Script[None]:
         self._require_force()
@@ -208,15 +225,14 @@ class IsometricTargets(Protocol):
             for name in self.rng.permutation(list(DIRECTIONS)):
                 yield from self._reach(pose, str(name), "check")
 
-    def _reach(self, pose: Any, direction: str, part: str) -> Script[dict[str, Any]]:
+    def _reach(self, pose: Any, direction: str, part: str) -> Script[list[Row]]:
         """Keep the cursor still, hold it in the target, and bring it back."""
         first, rows = self.frame.stamp, []
 
         def until_held(task: Task, seconds: float, longest: float) -> Script[bool]:
             inside_since = math.inf
             for t in self.during(longest):
-                time = (self.frame.stamp - first) / NS_PER_S
-                rows.append((time, self.frame.position, self.angles, self.force))
+                rows.append(self._row(first))
                 inside = np.linalg.norm(self.force - task.target) <= self.params.tolerance
                 inside_since = min(inside_since, t) if inside else math.inf
                 yield self._at(pose, task)
@@ -249,8 +265,7 @@ class IsometricTargets(Protocol):
             reach_s=reach_s,
             stamps=[first, self.frame.stamp],
         )
-        columns = zip(*rows, strict=True)
-        return dict(zip(("time", "envelopes", "angles", "force"), columns, strict=True), set=part)
+        return rows
 
     def _fit(self) -> Script[None]:
         settings, trials = self.memory["normalisation"], self.memory["trials"]

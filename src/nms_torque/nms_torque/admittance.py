@@ -8,7 +8,7 @@ from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 
 INERTIA = (0.4, 0.17)  # kg·m², shoulder and elbow
-DAMPING = (3.0, 1.5)  # N·m·s/rad
+DAMPING = (2.5, 1.2)  # N·m·s/rad
 MAX_SPEED = 2.0  # rad/s
 MAX_TORQUE = 20.0  # N·m
 LONGEST_STEP_S = 0.1

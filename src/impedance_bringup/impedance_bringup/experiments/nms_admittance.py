@@ -26,17 +26,21 @@ _MEASURES = {
     "travel": "travel ÷ the target's",
     "sway_rad": "sway at rest (rad)",
 }
+_PARTS = {
+    "force_steady_n": "steady",
+    "force_posture_n": "with posture or acceleration",
+    "force_speed_n": "with speed",
+    "force_other_n": "other",
+}
 
 
 def analyse(session: Session, report: Report) -> None:
     """Add each block's measures and signals, and the calibration."""
     blocks = _blocks(session)
-    keys = ("speed", "condition", *_MEASURES)
+    keys = ("speed", "condition", *_MEASURES, *_PARTS)
     report.results["blocks"] = [{key: trial[key] for key in keys} for trial in blocks.values()]
     if blocks:
-        report.heading("Movements")
-        rows = [list(block.values()) for block in report.results["blocks"]]
-        report.table(["speed", "condition", *_MEASURES.values()], rows)
+        _add_tables(report.results["blocks"], report)
     if (model := nms_report.model_of(session)) is None:
         return
     if model.preprocessing.step_s > 0.0101:
@@ -67,16 +71,23 @@ def compare(sessions: Sequence[Session], report: Report) -> None:
     # Each is (sessions, speeds, conditions).
     tables = {
         key: np.array([[[own[s, c][key] for c in conditions] for s in speeds] for own in blocks])
-        for key in _MEASURES
+        for key in _MEASURES | _PARTS
     }
     rows = []
     for (row, speed), (column, condition) in product(enumerate(speeds), enumerate(conditions)):
         cells = {key: table[:, row, column] for key, table in tables.items()}
         report.results.setdefault(speed, {})[condition] = cells
-        spreads = (f"{cell.mean():.3g} ± {cell.std(ddof=1):.2g}" for cell in cells.values())
-        rows.append((speed, condition, *spreads))
-    report.table(["speed", "condition", *_MEASURES.values()], rows)
+        spreads = {key: f"{x.mean():.3g} ± {x.std(ddof=1):.2g}" for key, x in cells.items()}
+        rows.append({"speed": speed, "condition": condition, **spreads})
+    _add_tables(rows, report)
     _add_forces(tables["force_rms_n"], speeds, conditions, report)
+
+
+def _add_tables(blocks: Sequence[dict], report: Report) -> None:
+    for heading, measures in (("Movements", _MEASURES), ("Parts of the RMS force (N)", _PARTS)):
+        titles = {"speed": "speed", "condition": "condition", **measures}
+        report.heading(heading)
+        report.table([*titles.values()], [[block[key] for key in titles] for block in blocks])
 
 
 def _add_forces(
