@@ -21,14 +21,24 @@ class Parser(argparse.ArgumentParser):
 def main(arguments: Sequence[str] | None = None) -> int:
     """Return 0 on success, 2 for bad input, 1 for a run that failed and 130 after Ctrl-C."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
-    parser = Parser(prog="myoimp", description="Force, stiffness and damping from surface EMG.")
+    parser = Parser(
+        prog="myoimp",
+        description="Force, stiffness and damping from surface EMG.",
+        epilog="To begin, with no hardware: myoimp run aic_up_tracking speed:=max",
+    )
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     names = plugins.names("commands")
     for name in arguments[:1] if arguments and arguments[0] in names else names:
         plugins.load("commands", name).add_parser(subparsers)
     said.clear()
     try:
-        options = parser.parse_args(arguments or ["--help"])
+        options, unknown = parser.parse_known_args(arguments or ["--help"])
+        if unknown:
+            form = "write arguments as name:=value, and " * hasattr(options, "assignments")
+            raise InputError(
+                f"unrecognized arguments: {' '.join(unknown)}; "
+                f"{form}see `myoimp {arguments[0]} --help`"
+            )
         options.run(options)
         sys.stdout.flush()
     except (InputError, RunError) as error:

@@ -32,9 +32,10 @@ def add_choice(
     """Let a command's first argument choose a module, and `run` parse the rest for it."""
     choices = names(folder)
     parser.add_argument("choice", metavar=metavar, choices=choices, help=", ".join(choices))
-    parser.add_argument(
-        "rest", nargs=argparse.REMAINDER, metavar="...", help="add --help for these"
+    rest = parser.add_argument(
+        "rest", nargs=argparse.REMAINDER, metavar="...", help=f"see `{metavar} --help`"
     )
+    rest.required = False  # or argparse names it among the missing arguments
 
     def chosen(options: argparse.Namespace) -> None:
         module = load(folder, options.choice)

@@ -1,5 +1,6 @@
 """Model files: versioned, validated YAML, written atomically."""
 
+import os
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -10,6 +11,7 @@ from impedance_core.errors import InputError, describe_invalid
 from impedance_core.files import atomic_text, check_version, read_yaml
 
 FORMAT_VERSION = 1
+_NOT_MODELS = ("parameters.yaml", "metadata.yaml")  # of a session and of a bag
 SettingsT = TypeVar("SettingsT", bound="Settings")
 ModelT = TypeVar("ModelT", bound="Model")
 
@@ -66,6 +68,11 @@ class Model(Settings):
 
 def read_model(path: str | Path) -> dict[str, Any]:
     """Return the content of a model file of any kind, after checking its version."""
+    if os.path.isdir(path):
+        names = sorted(file.name for file in Path(path).glob("*.yaml"))
+        models = " or ".join(name for name in names if name not in _NOT_MODELS)
+        remedy = f"add {models} to the path" if models else "give a model's YAML file"
+        raise InputError(f"{path}: a folder, not a model; {remedy}")
     content = read_yaml(path)
     check_version(content, FORMAT_VERSION, path)
     return content

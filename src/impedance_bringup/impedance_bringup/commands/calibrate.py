@@ -11,7 +11,12 @@ from impedance_bringup.inputs import add_file_arguments, read_inputs
 
 def add_parser(subparsers: Any) -> None:
     """Add the command."""
-    parser = subparsers.add_parser("calibrate", help="fit a model to recordings")
+    parser = subparsers.add_parser(
+        "calibrate",
+        help="fit a model to recordings",
+        epilog="`myoimp calibrate METHOD --help` says what each method fits and needs; "
+        "docs/choosing.md compares them.",
+    )
     plugins.add_choice(parser, "methods", "METHOD", _run)
 
 

@@ -15,6 +15,7 @@ from impedance_core.files import atomic_text
 from impedance_core.models import read_model
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_YAML = (".yaml", ".yml")
 
 
 def add_parser(subparsers: Any) -> None:
@@ -27,6 +28,8 @@ def add_parser(subparsers: Any) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
+    if options.files[-1].endswith(_YAML) and not options.model.endswith(_YAML):
+        raise InputError(f"{options.model}: not a model; give the model first, then the recording")
     content = read_model(options.model)
     kind = content.get("kind")
     if kind not in plugins.names("methods"):

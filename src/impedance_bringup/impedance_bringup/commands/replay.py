@@ -11,9 +11,13 @@ from impedance_core.errors import InputError
 def add_parser(subparsers: Any) -> None:
     """Add the command."""
     parser = subparsers.add_parser("replay", help="recompute a session from its bag's inputs")
-    parser.add_argument("session", metavar="SESSION")
+    parser.add_argument("session", metavar="SESSION", help="a folder that `myoimp run` wrote")
     parser.add_argument(
-        "assignments", nargs="*", metavar="out:=DIR", help="also store the result as a new session"
+        "assignments",
+        nargs="*",
+        default=[],
+        metavar="out:=DIR",
+        help="also store the result as a new session",
     )
     parser.set_defaults(run=_run)
 

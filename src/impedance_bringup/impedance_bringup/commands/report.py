@@ -12,7 +12,12 @@ from impedance_core.errors import InputError
 def add_parser(subparsers: Any) -> None:
     """Add the command."""
     parser = subparsers.add_parser("report", help="rebuild a report, or compare several sessions")
-    parser.add_argument("sessions", nargs="+", metavar="SESSION")
+    parser.add_argument(
+        "sessions",
+        nargs="+",
+        metavar="SESSION",
+        help="a folder that `myoimp run` wrote; several for a group",
+    )
     parser.add_argument("--out", metavar="DIR", help="a new folder, for the report of a group")
     parser.set_defaults(run=_run)
 

@@ -16,10 +16,13 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument(
         "assignments",
         nargs="*",
+        default=[],
         metavar="name:=value",
-        help="an argument, or node.parameter:=value",
+        help="such as speed:=max, out:=DIR or view:=web; or node.parameter:=value",
     )
-    parser.add_argument("-s", "--show-args", action="store_true", help="describe the arguments")
+    parser.add_argument(
+        "-s", "--show-args", action="store_true", help="list the protocol's arguments and defaults"
+    )
     parser.set_defaults(run=_run)
 
 
