@@ -34,7 +34,7 @@ def quick_model(seed: int, settings: Preprocessing = PRESETS["buongiorno"]) -> N
                     )
         emg, angles, torque = (np.vstack(column) for column in zip(*rows, strict=True))
         envelopes = (stream.process(emg)[1] - rest) / (mvc - rest)
-        time = _STEP_S * np.arange(len(rows))
+        time = _STEP_S * np.arange(len(rows), dtype=float)
         halves.append(Samples.from_trial(limb, time, envelopes, angles, torque))
     return NmsModel(
         channels=arm.CHANNELS,
