@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,8 @@ class BrainFlowBoard(Device):
 
     def __init__(self, board: str, connection: str = "", file: str = "") -> None:
         self._library = require("brainflow.board_shim", "brainflow")
+        # Before Python 3.12, BrainFlow looks for its binary with pkg_resources, which is gone.
+        vars(self._library)["files"] = lambda _module: resources.files("brainflow")
         self._library.BoardShim.disable_board_logger()
         self.name, self._id = self._identify(board)
         self._facts = self._library.BoardShim.get_board_descr(self._id)
