@@ -40,7 +40,7 @@ MODEL = "{samples}/aic_up_model_v1.yaml"
         (RUN + " plant.hold_stiffness:=nan", "plant: parameter hold_stiffness"),
         (RUN + " model:={tmp}/absent.yaml", "absent.yaml"),
         (RUN + " source:=file file:={tmp}/absent.csv model:=" + MODEL, "absent.csv"),
-        (RUN + " source:=file file:={tmp}/emg.txt model:=" + MODEL, "rate"),
+        (RUN + " source:=file file:={tmp}/emg.txt model:=" + MODEL, "with rate:=HZ"),
         (RUN + " source:=file file:={tmp}/emg.txt rate:=200 model:=" + MODEL, "'emg1'"),
     ],
 )

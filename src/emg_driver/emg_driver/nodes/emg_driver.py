@@ -1,5 +1,6 @@
 """Play a recording, in any format that `emg_driver.read` knows, as if it were live."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -40,11 +41,14 @@ class Player(Source):
     def __init__(self, params: PlayerParams, io: Io) -> None:
         if not params.file:
             raise InputError("no recording is given; add file:=PATH")
-        recording, *others = read_trials(_parts(params.file), params.rate or None)
+        try:
+            recording, *others = read_trials(_parts(params.file), params.rate or None)
+        except InputError as error:
+            raise InputError(_in_run_terms(str(error))) from None
         if others:
             raise InputError(f"{params.file}: these are separate trials; play one at a time")
         for note in recording.notes:
-            io.log(note)
+            io.log(_in_run_terms(note))
         model = read_model(params.model) if params.model else {}
         params = _with_columns_of(model, params, recording)
         self._angles = _angles(recording, params, io)
@@ -84,6 +88,11 @@ class Player(Source):
         if self._cues:
             self._publish_cue(Joints(stamp, ("cocontraction",), cues))
         return block
+
+
+def _in_run_terms(message: str) -> str:
+    """The readers name the file commands' `--rate HZ`, which a run takes as `rate:=HZ`."""
+    return re.sub(r"(?<!\S)--rate\b ?", "rate:=", message)
 
 
 def _parts(file: str) -> list[str]:
