@@ -32,7 +32,7 @@ def add_quality(session: Session, report: Report) -> dict[str, dict[str, float]]
     report.heading("Signal quality")
     rows = [(n, fault, s, words[n, fault]) for n in seconds for fault, s in seconds[n].items()]
     if rows:
-        report.table(["channel", "fault", "seconds", "when last seen"], rows)
+        report.table(["channel", "fault", "duration (s)", "latest finding"], rows)
     else:
         report.text(f"No fault was found on any of the {len(seconds)} channels.")
     return seconds

@@ -35,6 +35,8 @@ def add_agreement(comparisons: Sequence[Comparison], report: Report) -> None:
     report.text(
         "Mean absolute difference over the eight levels, in % of the B and K that the muscles add "
         "to the resting joint's. Each law is tested on data that it was not fitted to."
+        + " Known values are the simulated elbow's true ones."
+        * ("from_known" in means)
     )
     report.table(
         ["estimator", *(f"{p} {key.replace('_', ' ')}" for key in means for p in "BK")],

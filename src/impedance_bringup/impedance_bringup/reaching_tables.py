@@ -137,7 +137,8 @@ def add_phases(report: Report, values: Array, title: str) -> dict[str, Any]:
         figure, axes = plots.panels(2, 3, height=2.2)
         for panel, words, rows in zip(axes, PHASE_MEASURES.values(), values.T, strict=False):
             _boxes(panel, rows, ["phase 1", "phase 2", "phase 3"], words)
-        report.figure(figure, f"{title}.")
+        empty = "" if np.isfinite(values[:, 2]).any() else " With no success, phase 3 is empty."
+        report.figure(figure, f"{title}.{empty}")
     return found
 
 

@@ -30,7 +30,8 @@ def _analysis(protocol: str) -> ModuleType | None:
 def report_session(session: Session, **more: Any) -> list[str]:
     """Write a session's summary and report, and return the lines to print."""
     graph, ending = session.graph, session.ending
-    report = Report(f"{graph.protocol}: {session.path.absolute().name}")
+    name = session.path.absolute().name
+    report = Report(name if name.startswith(graph.protocol) else f"{graph.protocol}: {name}")
     if analysis := _analysis(graph.protocol):
         analysis.analyse(session, report)
     source = f"Real EMG, from source:={graph.arguments.get('source')}."

@@ -126,8 +126,9 @@ def _add_signals(session: Session, report: Report, block: str) -> None:
     if block == "recording":
         report.results["r2"] = score = r_squared(target, q)
         report.headlines.append(f"A recording cannot reach; R² against its target: {shown(score)}.")
-    figure, (angles, push, stiffness, damping) = plots.timeline(
-        ["angle (rad)", "force field (N·m)", "K (N·m/rad)", "D (N·m·s/rad)"]
+    field = ["force field (N·m)"] if any(task.extra.get("push") for task in tasks) else []
+    figure, (angles, *push, stiffness, damping) = plots.timeline(
+        ["angle (rad)", *field, "K (N·m/rad)", "D (N·m·s/rad)"]
     )
     count = int(np.searchsorted(time, time[0] + _PLOTTED_S))
     tasks, time, target = tasks[:count], time[:count], target[:count]
@@ -136,7 +137,8 @@ def _add_signals(session: Session, report: Report, block: str) -> None:
     plots.draw(angles, time, target, ["target"], color="0.5")
     plots.draw(angles, time, session.series(topics.JOINT_REFERENCE).at(time), ["reference"])
     plots.draw(angles, time, q[:count], ["robot"])
-    plots.draw(push, time, np.array([task.extra.get("push", 0.0) for task in tasks]))
+    if push:
+        plots.draw(push[0], time, np.array([task.extra.get("push", 0.0) for task in tasks]))
     for panel, of in ((stiffness, "position"), (damping, "velocity")):
         plots.draw(panel, time, session.series(topics.JOINT_GAINS, of).at(time))
         panel.set_ylim(0, 1.05 * panel.get_ylim()[1])

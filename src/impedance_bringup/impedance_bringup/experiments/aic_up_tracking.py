@@ -109,7 +109,13 @@ def _add_pushes(session: Session, report: Report) -> None:
 
 def _add_signals(session: Session, report: Report) -> None:
     figure, (emg, drives, angles, stiffness, damping) = plots.timeline(
-        ["EMG envelope\n(of peak)", "drive", "angle (rad)", "K (N·m/rad)", "D (N·m·s/rad)"]
+        [
+            "EMG envelope\n(of calibration peak)",
+            "muscle drive",
+            "angle (rad)",
+            "K (N·m/rad)",
+            "D (N·m·s/rad)",
+        ]
     )
     gains = session.series(topics.JOINT_GAINS)
     # Before there is a model, envelopes are on another scale and nothing else is estimated.
@@ -136,5 +142,14 @@ def _add_signals(session: Session, report: Report) -> None:
         span = panel.get_xaxis_transform()
         asked = level[shown_tasks] > 0
         panel.fill_between(time[shown_tasks], 0, 1, where=asked, alpha=0.12, transform=span)
+    pushed = np.array([bool(task.extra.get("push")) for task in session.read(topics.TASK)], bool)
+    span = angles.get_xaxis_transform()
+    angles.fill_between(
+        time[shown_tasks], 0, 1, where=pushed[shown_tasks], color="0.9", zorder=0, transform=span
+    )
     report.heading("Signals")
-    report.figure(figure, "From EMG to the robot. Shading: the person is asked to stiffen.")
+    report.figure(
+        figure,
+        "From EMG to the robot. The reference is the angle that the EMG commands. "
+        "Grey: the robot is pushed. Blue: the person is asked to stiffen.",
+    )

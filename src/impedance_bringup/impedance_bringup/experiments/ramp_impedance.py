@@ -155,4 +155,8 @@ def _add_live(session: Session, report: Report) -> None:
             panel, series.time[shown], series.values[shown], series.names if panel is emg else ()
         )
     report.heading("Signals")
-    report.figure(figure, "The whole session. Live estimates begin once there is a model.")
+    report.figure(
+        figure,
+        "The whole session. EMG, K and B begin once there is a model. "
+        "Channels that it averages into one muscle share a line.",
+    )

@@ -29,9 +29,10 @@ def analyse(session: Session, report: Report) -> None:
     tasks = session.read(topics.TASK)
     recording = session.times(task for task in tasks if task.block == "recording")
     report.results["recording_from_s"] = start = recording[0] if len(recording) else math.nan
-    unit = "of MVC" if session.model_path else "signal's unit"
+    raw = info.units[0] if len(set(info.units)) == 1 and info.units[0] else "signal's unit"
+    unit = "of MVC" if session.model_path else raw
     parts = {
-        "calibration\n(signal's unit)": envelopes.time < np.nan_to_num(start, nan=math.inf) - 1,
+        f"calibration\n({raw})": envelopes.time < np.nan_to_num(start, nan=math.inf) - 1,
         f"recording\n({unit})": envelopes.time >= start,
     }
     parts = {label: rows for label, rows in parts.items() if rows.any()}
@@ -40,8 +41,12 @@ def analyse(session: Session, report: Report) -> None:
         for panel, (label, rows) in zip(axes, parts.items(), strict=True):
             plots.draw(panel, envelopes.time[rows], envelopes.values[rows], envelopes.names)
             panel.set(ylabel=label, xlabel="time (s)")
+        if session.model_path and len(recording):  # or the noise at rest would fill the panel
+            axes[-1].set_ylim(0, max(0.1, axes[-1].get_ylim()[1]))
         report.heading("Signals")
-        report.figure(figure, "EMG envelopes.")
+        rests = session.simulated and session.trials and len(recording)
+        note = " The simulated participant rests during the recording." if rests else ""
+        report.figure(figure, f"EMG envelopes.{note}")
 
 
 def _add_calibration(session: Session, report: Report, units: dict[str, str]) -> None:
@@ -54,7 +59,7 @@ def _add_calibration(session: Session, report: Report, units: dict[str, str]) ->
         ):
             snr_db = 20 * math.log10(mvc / rest) if rest > 0 else math.nan
             levels[name] = {"rest": rest, "mvc": mvc, "snr_db": snr_db}
-        report.headlines.append(f"Rest and MVC of {len(levels)}: {session.path / MODEL_FILE}")
+        report.headlines.append(f"Rest and MVC of {len(levels)} channels are in {MODEL_FILE}.")
     report.results["normalisation"] = levels
     if left_out := ", ".join(name for name in units if name not in levels):
         report.notices.append(f"No clean rest and clear contraction, so no MVC, on {left_out}.")

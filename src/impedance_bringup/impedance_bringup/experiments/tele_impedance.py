@@ -131,14 +131,18 @@ def _add_signals(session: Session, report: Report) -> None:
     states = [s for s in session.read(topics.BRIDGE_STATE) if s.content["estimate"]]
     if not states:
         return
+    stiffnesses = ["person's stiffness\n(estimator's unit)", "robot's K (N/m)"]
     figure, axes = plots.timeline(
-        ["estimate\n(its own unit)", "K (N/m)", "tool − target (m)", "contact (N)", "tank (J)"]
+        [*stiffnesses, "tool − target (m)", "contact force (N)", "energy tank (J)"]
     )
     estimate, stiffness, deflection, contact, tank = axes
     for panel, key in ((estimate, "estimate"), (tank, "tank_j")):
         plots.draw(panel, session.times(states), np.array([s.content[key] for s in states]))
     gains = session.series(topics.BRIDGE_GAINS)
-    plots.draw(stiffness, gains.time, gains.values[:, :3], gains.names[:3])
+    values, names = gains.values[:, :3], gains.names[:3]
+    if np.allclose(values, values[:, :1], equal_nan=True):  # one line would hide the others
+        values, names = values[:, :1], [", ".join(names)]
+    plots.draw(stiffness, gains.time, values, names)
     targets = {target.stamp: target.position for target in session.read(topics.BRIDGE_TARGET)}
     poses = [pose for pose in session.read(topics.TOOL_POSE) if pose.stamp in targets]
     offsets = np.array([pose.position - targets[pose.stamp] for pose in poses])

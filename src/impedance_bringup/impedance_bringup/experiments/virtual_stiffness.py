@@ -27,7 +27,7 @@ _BLOCK_COLUMNS = {
     "trials": "trials",
     "success_rate": "success rate",
     "reach_s": "time to the final hold (s)",
-    "oscillation": "RMS oscillation (MVF)",
+    "oscillation": "RMS oscillation (of MVF)",
     "stiffness": "virtual stiffness (N/m)",
 }
 _TABLE_2 = (
@@ -160,11 +160,13 @@ def _add_cocontraction(session: Session, report: Report) -> None:
     report.results["cocontraction"] = {**result, "mean_shift": shift}
     report.headlines.append(
         f"Co-contraction takes the cursor's oscillation from {relaxed['oscillation']:.1%} to "
-        f"{firm['oscillation']:.1%} of MVF, and moves its mean by {shift:.1%}."
+        f"{firm['oscillation']:.1%} of the maximum voluntary force (MVF), "
+        f"and moves its mean by {shift:.1%}."
     )
     report.heading("Co-contraction")
     report.table(
-        ["arm", "virtual stiffness (N/m)", "RMS oscillation (MVF)", "mean x", "mean y", "mean z"],
+        ["arm", "virtual stiffness (N/m)", "RMS oscillation (of MVF)"]
+        + [f"mean {axis} (of MVF)" for axis in "xyz"],
         [(name, r["stiffness"], r["oscillation"], *r["position"]) for name, r in result.items()],
     )
     time = session.times(t for t in session.read(topics.TASK) if t.block == "cocontraction")
@@ -240,7 +242,7 @@ def _add_ellipsoids(report: Report, groups: dict[str, Holds]) -> None:
     source = next(iter(table))[0]
     figure, scale = force_ellipsoids.draw(groups, source)
     caption = f"The {source}'s stiffness at each target. 1% MVF stands for {scale:.0f} N/m."
-    report.figure(figure, caption)
+    report.figure(figure, f"{caption} Baseline is the block force_control.")
 
 
 def _draw_cursor(session: Session, panels: Any, start: float, end: float) -> None:
@@ -268,4 +270,8 @@ def _add_signals(session: Session, report: Report) -> None:
             plots.draw(panel, series.time[rows], series.values[rows, axis], [name], color=color)
     _draw_cursor(session, panels[-2:], end - 60, end)
     report.heading("Signals")
-    report.figure(figure, "The last minute of the session.")
+    caption = "The last minute of the session."
+    refits = session.times(task for task in session.read(topics.TASK) if task.block == "refit")
+    if len(refits) and refits[-1] > end - 60:
+        caption += f" Before {refits[-1]:.0f} s, the fit had seen no co-contraction."
+    report.figure(figure, caption)
