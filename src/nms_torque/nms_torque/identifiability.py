@@ -29,8 +29,9 @@ def data_warnings(joint: JointModel, inputs: Inputs, cubics: bool) -> list[str]:
     poses = _distinct(inputs.powers[1])
     if cubics and poses < 4:
         warnings.append(
-            f"{poses} distinct angle(s) cannot separate the four coefficients of a cubic, so the "
-            "ga and nonlinear fits hold only near them; add poses or use the linear fit"
+            f"only {poses} distinct angle(s), {POSE_WIDTH:.2g} rad or more apart, cannot separate "
+            "the four coefficients of a cubic, so the ga and nonlinear fits hold only near them; "
+            "add poses or use the linear fit"
         )
     return warnings
 

@@ -56,7 +56,7 @@ class EmgProcessing(Stage):
         self._slot = ModelSlot(io, params.model, _parse)
         self._needs = self._slot.current or _Needs("", (), params.preprocessing)
         self._info = StreamInfo()
-        self._columns: list[int] = []
+        self._columns: list[int] | slice = []
         self._names: tuple[str, ...] = ()
         self._absent: list[int] = []
         self._last: Block | None = None
@@ -88,6 +88,8 @@ class EmgProcessing(Stage):
             )
         self._absent = [self._names.index(name) for name in absent]
         self._columns = [0 if name in absent else names.index(name) for name in self._names]
+        if list(self._names) == names:
+            self._columns = slice(None)  # a view, where picking would copy each block
         self._stream = EnvelopeStream(self._needs.settings, self._info.rate_hz, len(self._names))
 
     def _on_block(self, block: Block) -> None:

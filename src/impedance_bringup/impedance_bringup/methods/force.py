@@ -89,7 +89,7 @@ def describe(model: ForceModel) -> list[str]:
     lines = []
     if scores := model.scores:
         lines += [
-            f"{name}: held-out R² {r2:.2f}, RMS error {rmse:.3g}"
+            f"{name}: held-out R² {r2:.2f}, RMS error {rmse:.3g} in its own unit"
             for name, r2, rmse in zip(model.targets, scores.r2, scores.rmse, strict=True)
         ]
         signal = "raw EMG" if model.preprocessing.rectify else "envelopes"

@@ -159,4 +159,6 @@ def _caught_signals() -> Iterator[list[int]]:
         yield caught
     finally:
         for number, handler in before.items():
-            signal.signal(number, handler)
+            # A process that is already ending on SIGTERM still has its report to write.
+            if not (number == signal.SIGTERM and number in caught):
+                signal.signal(number, handler)
