@@ -97,7 +97,7 @@ def test_one_pose_cannot_separate_the_masses_or_the_cubics():
     one = POSES[2:3]
     text = "\n".join(calibrate(ARM, samples(0, one), samples(1, one), ["nonlinear"]).warnings)
     assert "cannot separate shoulder_flexion.mass, elbow_flexion.mass;" in text
-    assert "elbow_flexion: 1 distinct angle(s)" in text
+    assert "elbow_flexion: only 1 distinct angle(s)" in text
 
 
 def test_a_dead_channel_degrees_and_gaps_are_named():
