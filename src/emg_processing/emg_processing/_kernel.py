@@ -20,9 +20,9 @@ def _filter(x: Array, sos: Array, state: Array, first: int, last: int) -> None:
         b0, b1, b2, a1, a2 = sos[s, 0], sos[s, 1], sos[s, 2], sos[s, 4], sos[s, 5]
         for c in range(len(x)):
             value = x[c]
-            y = b0 * value + state[s, 0, c]
-            state[s, 0, c] = b1 * value - a1 * y + state[s, 1, c]
-            state[s, 1, c] = b2 * value - a2 * y
+            y = b0 * value + state[0, s, c]
+            state[0, s, c] = b1 * value - a1 * y + state[1, s, c]
+            state[1, s, c] = b2 * value - a2 * y
             x[c] = y
 
 
@@ -33,8 +33,8 @@ def _settle(value: float, sos: Array, state: Array, plan: Array, channel: int) -
         if s == plan[BAND_SECTIONS] and plan[RECTIFY]:
             value = abs(value)
         y = value * sos[s, :3].sum() / sos[s, 3:].sum()
-        state[s, 0, channel] = y - sos[s, 0] * value
-        state[s, 1, channel] = sos[s, 2] * value - sos[s, 5] * y
+        state[0, s, channel] = y - sos[s, 0] * value
+        state[1, s, channel] = sos[s, 2] * value - sos[s, 5] * y
         value = y
 
 
