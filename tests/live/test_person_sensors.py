@@ -7,6 +7,7 @@ from fake_devices import Outlet
 
 from emg_driver.nodes.lsl_driver import LslDriver
 from emg_driver.nodes.person_sensors import PersonSensors
+from emg_driver.sources.clock import unix_stamp
 from emg_driver.sources.device import Layout
 from emg_driver.sources.measurement import Measurement
 from impedance_core import topics
@@ -87,7 +88,7 @@ def run_lab(**parameters):
 
 
 def test_any_ros_topic_can_carry_force_angle_and_torque(needs_ros):
-    began = time.time_ns()
+    began = time.monotonic()
     ending = run_lab(
         force="ft", angle="/encoders@elbow.position", torque="cell@data.1", torque_scale=0.5
     )
@@ -95,7 +96,7 @@ def test_any_ros_topic_can_carry_force_angle_and_torque(needs_ros):
     assert {tuple(wrench.force) for wrench in Lab.heard["wrench"]} == {(1, 2, 3)}
     last = next(joints for joints in Lab.heard["joints"] if len(joints.effort))
     assert (last.names, list(last.position), list(last.effort)) == (("elbow",), [0.5], [2.0])
-    assert began < last.stamp < time.time_ns()
+    assert unix_stamp(began) < last.stamp < unix_stamp(time.monotonic())
 
 
 @pytest.mark.parametrize(

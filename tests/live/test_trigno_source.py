@@ -7,6 +7,7 @@ from fake_devices import TrignoServer, ramp
 
 from emg_driver.nodes.trigno_driver import TrignoDriver
 from emg_driver.sources import acquisition
+from emg_driver.sources.clock import unix_stamp
 from impedance_core.errors import InputError
 from impedance_core.messages import ERROR
 
@@ -26,10 +27,12 @@ def test_rows_cut_anywhere_keep_their_channels(bench, dtype):
 
 def test_stamps_are_unix_time_and_count_samples(bench):
     with TrignoServer() as server:
-        began = time.time()
+        began = time.monotonic()
         bench.run(TrignoDriver, server.address, 1000)
     blocks = bench.values["emg/raw"]
-    assert began - 1 < blocks[0].stamp / 1e9 < time.time()
+    assert unix_stamp(began - 1) < blocks[0].stamp < unix_stamp(time.monotonic())
+    # Loosely, as stamps do not follow a clock that was set since the import.
+    assert blocks[0].stamp / 1e9 == pytest.approx(time.time(), abs=3600)
     sizes = np.array([len(block.values) for block in blocks])
     periods = np.diff([block.stamp for block in blocks]) / sizes[:-1]
     assert np.median(periods) == pytest.approx(1e9 * 0.0135 / 26, rel=0.021)
