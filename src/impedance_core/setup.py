@@ -15,6 +15,7 @@ setup(
         NAME: [
             "py.typed",
             "**/*.yaml",
+            "**/*.xml",
             "**/*.urdf",
             "**/*.html",
             "**/*.js",

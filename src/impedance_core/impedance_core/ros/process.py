@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from impedance_core.errors import InputError
+from impedance_core.ros import _fastdds
 from impedance_core.stage import Stage
 
 _TICK_S = 0.04
@@ -37,6 +38,7 @@ class Ending:
 def require_ros() -> Any:
     """Return rclpy, with discovery confined to this computer unless the user chose otherwise."""
     os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+    _fastdds.turn_off_type_lookup()
     try:
         import rclpy
     except ImportError:
@@ -78,9 +80,9 @@ def run_nodes(specs: Sequence[NodeSpec], arguments: Sequence[str] = ()) -> Endin
         executor = make_executor(context)
         hosts: list[Host] = []
         for spec in specs:
-            with _ros_settings():
+            with _ros_settings(), _fastdds.detaching_on_exit(context.get_domain_id(), stack):
                 node = _make_node(rclpy, spec, context)
-            stack.callback(node.destroy_node)
+                stack.callback(node.destroy_node)
             try:
                 hosts.append(Host(spec.stage, node, executor))
             except InputError as error:
