@@ -1,3 +1,7 @@
+import inspect
+import runpy
+import time
+
 import numpy as np
 import pytest
 
@@ -48,6 +52,12 @@ def test_the_measured_rate_is_that_of_arrival():
     for chunk in range(3000):
         meter.add(11, chunk * 0.02)
     assert meter.rate_hz == pytest.approx(550)
+
+
+def test_stamps_are_unix_time():
+    # Loaded afresh, as the computer's clock may have been set since the import.
+    unix_stamp = runpy.run_path(inspect.getfile(SampleClock))["unix_stamp"]
+    assert unix_stamp(time.monotonic()) / 1e9 == pytest.approx(time.time(), abs=1)
 
 
 def test_exact_lsl_stamps_show_a_gap_and_jittery_ones_do_not():
