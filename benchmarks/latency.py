@@ -28,7 +28,7 @@ from impedance_core.ros.node_io import qos
 from impedance_core.stage import Io, Stage
 
 NAMES = tuple(f"emg{number + 1}" for number in range(16))
-# Delays differ more between rounds than within one, so there are many short rounds.
+# The host's load drifts, so the cases take turns in many short rounds.
 BLOCKS, WARM_UP, ROUNDS = 100, 50, 10
 BLOCK_NS = to_stamp(BLOCK / RATE_HZ)
 

@@ -48,7 +48,8 @@ def detaching_on_exit(domain: int, stack: ExitStack) -> Iterator[None]:
     before = look_up(get_factory(), domain).pointers()
     yield
     made = look_up(get_factory(), domain).pointers() - before
-    if len(made) == 1:  # otherwise another thread made one too, and ours is not known
+    # Only a context's first node makes one. With two, from another thread, ours is not known.
+    if len(made) == 1:
         stack.callback(set_listener, made.pop(), None, _CALLBACK_WAIT_S)
 
 
