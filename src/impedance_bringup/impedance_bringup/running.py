@@ -11,6 +11,7 @@ from impedance_bringup.programs import programs_of
 from impedance_bringup.session import Session
 from impedance_core import topics
 from impedance_core.errors import InputError
+from impedance_core.messages import Block, Diagnostics, JsonValue
 
 
 def prepare(config: Config, given: Mapping[str, str]) -> Graph:
@@ -39,21 +40,33 @@ def _arguments_to_resume(config: Config, folder: str) -> dict[str, str]:
 def conclude(graph: Graph) -> list[str]:
     """Write the summary and the report, and return the lines to print.
 
-    A run that ended before its first estimate leaves no folder, so that its name is free again.
+    A run that stored nothing leaves no folder, so that its name is free again.
     """
     from impedance_bringup.reporting import report_session
 
     session = Session(graph.out)
     if not (graph.out / "bag").exists() or _holds_nothing(session):
-        shutil.rmtree(graph.out)
+        _clear(graph.out)
         return []
     return report_session(session)
 
 
 def _holds_nothing(session: Session) -> bool:
-    if session.ending["outcome"] not in ("refused", "interrupted") or session.trials:
+    """Judge by the messages' types, since a lab may call its topics anything."""
+    outcome, types = session.ending["outcome"], set(session.recorded.values())
+    if outcome not in ("refused", "interrupted") or session.trials:
         return False
-    # EMG that a model refused is worth nothing; EMG that was only to be stored is kept.
-    refused = session.ending["outcome"] == "refused" and "emg_processing" in session.graph.nodes
-    needed = topics.ENVELOPE if refused else topics.EMG_RAW
-    return session.full_name(needed.name) not in session.recorded
+    if outcome == "refused" and session.graph.arguments.get("source") in ("file", "bag"):
+        types.discard(Block.ROS_TYPE)  # the file still has that EMG
+    if outcome == "refused" and any(info.simulated for info in session.read(topics.EMG_INFO)):
+        types.discard(Block.ROS_TYPE)
+    return types <= {Diagnostics.ROS_TYPE, JsonValue.ROS_TYPE}
+
+
+def _clear(folder: Path) -> None:
+    """Remove a folder; through a symbolic link, only what is in it."""
+    if not folder.is_symlink():
+        shutil.rmtree(folder)
+        return
+    for path in folder.iterdir():
+        (shutil.rmtree if path.is_dir() else Path.unlink)(path)

@@ -116,9 +116,19 @@ class Session:
         return self.path / "bag"
 
     @cached_property
-    def recorded(self) -> set[str]:
-        """The full names of the topics with a message in the bag."""
+    def recorded(self) -> dict[str, str]:
+        """The type of each topic with a message in the bag, by its full name."""
         return bag_topics(self.bag)
+
+    @cached_property
+    def namespace(self) -> str:
+        """The namespace that the nodes ran in, with any that a parent launch file pushed."""
+        own = self.graph.namespace
+        for topic in (topics.ENVELOPE, topics.EMG_RAW):
+            ending = f"/{topic.name}"
+            if found := [name for name in self.recorded if name.endswith(own + ending)]:
+                return min(found, key=len).removesuffix(ending)
+        return own
 
     @property
     def model_path(self) -> Path | None:
@@ -134,7 +144,7 @@ class Session:
 
     def full_name(self, name: str) -> str:
         """Return a topic's name in the bag."""
-        return name if name.startswith("/") else f"{self.graph.namespace}/{name}"
+        return name if name.startswith("/") else f"{self.namespace}/{name}"
 
     def load(self, *wanted: Topic[Any]) -> None:
         """Read several topics in one pass through the bag, which is faster than one by one."""

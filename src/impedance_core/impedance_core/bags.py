@@ -201,10 +201,10 @@ def _opened(path: Path) -> Iterator[Reader]:
         raise InputError(f"{path}: not a readable bag ({error}); check the path") from None
 
 
-def bag_topics(path: Path) -> set[str]:
-    """Return the full names of the topics that hold a message."""
+def bag_topics(path: Path) -> dict[str, str]:
+    """Return the type of each topic that holds a message, by its full name."""
     with _opened(path) as reader:
-        return {connection.topic for connection in reader.connections if connection.msgcount}
+        return {c.topic: c.msgtype for c in reader.connections if c.msgcount}
 
 
 def read_bag(path: Path, kinds: Mapping[str, type[Value]]) -> Iterator[tuple[str, Any]]:
