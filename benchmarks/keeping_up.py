@@ -11,9 +11,9 @@ import numpy as np
 from common import RATE_HZ, save_model, watched_run
 from scipy.io import savemat
 
-from impedance_bringup.config_file import protocols
-from impedance_bringup.session import Session
 from impedance_core import topics
+from impedance_core.session.config import protocols
+from impedance_core.session.folder import Session
 
 
 def played(folder: Path, channels: int, seconds: int) -> None:

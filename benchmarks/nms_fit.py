@@ -7,11 +7,11 @@ import time
 
 import numpy as np
 
-from impedance_bringup.config_file import load_config
-from impedance_bringup.graph import resolve
-from impedance_bringup.studies.nms_group import closed_loop
 from impedance_core import topics
 from impedance_core.scores import rmse
+from impedance_core.session.config import load_config
+from impedance_core.session.graph import resolve
+from impedance_protocols.study import simulate
 from nms_torque import NmsModel, Samples
 from nms_torque.fits import fit_genetic, fit_linear, fit_nonlinear
 from nms_torque.joint import JointModel
@@ -20,7 +20,7 @@ from nms_torque.joint import JointModel
 def training_set(seed):
     given = {"size": "paper", "speed": "max", "method": "linear", "seed": str(seed)}
     given |= {"protocol.pause": "0.5", "protocol.out": ""}
-    values = closed_loop(resolve(load_config("nms_isometric"), given), keep=True).values
+    values = simulate(resolve(load_config("nms_isometric"), given), keep=True).values
     limb = NmsModel.model_validate(values[topics.MODEL.name][-1].content["model"]).limb
     frames = values[topics.ENVELOPE.name]
     stamps = np.array([frame.stamp for frame in frames])

@@ -17,10 +17,10 @@ import numpy as np
 from common import BLOCK, RATE_HZ, save_model, watched_run
 
 from emg_driver.sources.lsl import LOOPBACK, discovery_config
-from impedance_bringup.session import Session
 from impedance_core import topics
 from impedance_core.bags import read_bag
 from impedance_core.recording import Table
+from impedance_core.session.folder import Session
 
 
 def send(emg: Table, ending: threading.Event) -> None:

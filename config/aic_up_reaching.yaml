@@ -1,5 +1,6 @@
 format_version: 1
 protocol: aic_up_reaching
+experiment: aic_up_reaching
 description: Reach for targets, freely and through a force field, by AIC-UP or a neural network.
 include: [shared/run.yaml]
 

@@ -1,5 +1,6 @@
 format_version: 1
 protocol: nms_isometric
+experiment: nms_isometric
 description: Reach force targets in the L-Exos, and fit shoulder and elbow torque to EMG.
 include: [shared/run.yaml]
 

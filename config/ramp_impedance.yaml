@@ -1,5 +1,6 @@
 format_version: 1
 protocol: ramp_impedance
+experiment: ramp_impedance
 description: Elbow stiffness and viscosity from fixed and ramp perturbation trials, then from EMG.
 include: [shared/run.yaml]
 

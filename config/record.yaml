@@ -1,5 +1,6 @@
 format_version: 1
 protocol: record
+experiment: record
 description: Acquire EMG, check its quality, calibrate rest and MVC, and store it.
 include: [shared/run.yaml]
 
@@ -12,7 +13,6 @@ nodes:
   participant:
     executable: wrist_participant
   protocol:
-    package: impedance_protocols
     executable: record
     parameters: {duration: $(duration), calibrate: $(calibrate), movements: $(movements)}
     parameters_when:

@@ -1,5 +1,6 @@
 format_version: 1
 protocol: tele_impedance
+experiment: tele_impedance
 description: EMG sets the Cartesian stiffness of the whole Puma 560, through the safety bridge.
 include: [shared/run.yaml]
 
@@ -51,7 +52,7 @@ nodes:
     replay: true
     parameters: {model: $(model)}
   bridge:
-    package: impedance_bringup
+    package: impedance_protocols
     executable: sim_bridge
     replay: true
     parameters:

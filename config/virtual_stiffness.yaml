@@ -1,5 +1,6 @@
 format_version: 1
 protocol: virtual_stiffness
+experiment: virtual_stiffness
 description: Force moves a cursor, and the null space of the EMG-to-force matrix steadies it.
 include: [shared/run.yaml]
 

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
-from impedance_bringup.config_file import load_config, protocols
-from impedance_bringup.graph import stage_of
+from impedance_core.session.config import load_config, protocols
+from impedance_core.session.graph import stage_of
 from impedance_core.stage import Stage
 from impedance_core.topics import Topic
 
@@ -40,7 +40,7 @@ def code(value: Any) -> str:
 
 
 def stages() -> dict[str, type[Stage]]:
-    files = sorted(SOURCE.glob("*/*/nodes/[!_]*.py"))
+    files = [f for f in sorted(SOURCE.glob("*/*/*/*.py")) if "\nmain = " in f.read_text()]
     return {f"{f.parts[-3]} {f.stem}": stage_of(f.parts[-3], f.stem) for f in files}
 
 

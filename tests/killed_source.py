@@ -7,9 +7,9 @@ import os
 import signal
 import sys
 
-from impedance_bringup.session import Session
 from impedance_core import topics
 from impedance_core.ros.process import NodeSpec, run_nodes
+from impedance_core.session.folder import Session
 from impedance_core.stage import Stage
 from sim_plant.nodes.tele_participant import TeleParticipant
 

@@ -14,18 +14,18 @@ from scipy import stats
 from aic_up_controller import AicUpModel
 from aic_up_controller.baseline import BaselineModel
 from impedance_bringup.cli import main
-from impedance_bringup.config_file import load_config
-from impedance_bringup.nodes.aic_up_reaching import AicUpReaching
 from impedance_bringup.replaying import replay
 from impedance_bringup.running import prepare
-from impedance_bringup.session import Session
-from impedance_bringup.studies.aic_up_reaching import graph_of
 from impedance_core import topics
 from impedance_core.errors import InputError
 from impedance_core.local import LocalGraph
 from impedance_core.nodes.recorder import ENDING_FILE
 from impedance_core.scores import r_squared
+from impedance_core.session.config import load_config
+from impedance_core.session.folder import Session
 from impedance_protocols.questionnaire import Form, read_forms
+from impedance_protocols.wrist.aic_up_reaching import AicUpReaching
+from impedance_protocols.wrist.reaching_study import graph_of
 from sim_plant.nodes.wrist_participant import WristParticipant
 
 SAMPLES = Path(__file__).parent / "samples"

@@ -5,9 +5,9 @@ import pytest
 
 from impedance_bringup.cli import main
 from impedance_bringup.replaying import replay
-from impedance_bringup.session import Session
 from impedance_core import topics
 from impedance_core.scores import r_squared
+from impedance_core.session.folder import Session
 
 PEOPLE = ("12345", "21547", "78945")
 CUES = {0: 0.0, 1: 0.8, 2: -0.8, 7: 0.0}

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from impedance_bringup.replaying import replay
-from impedance_bringup.session import Session
 from impedance_core import topics
+from impedance_core.session.folder import Session
 
 
 @pytest.fixture(scope="module")

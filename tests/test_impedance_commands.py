@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 
 from emg_processing.nodes.emg_processing import EmgProcessing
 from impedance_bringup import cli
-from impedance_bringup.simulated_elbow import quick_model
-from impedance_bringup.trial_files import load_trial, save_trial
 from impedance_core import topics
 from impedance_core.errors import InputError
 from impedance_core.local import LocalGraph
 from impedance_core.messages import Block, Joints, StreamInfo, to_stamp
+from impedance_protocols.ramp.simulated import quick_model
+from impedance_protocols.ramp.trial_files import load_trial, save_trial
 from joint_impedance import ImpedanceModel
 from joint_impedance.nodes.impedance_estimator import ImpedanceEstimator
 from sim_plant.elbow import CHANNELS

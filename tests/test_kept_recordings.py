@@ -6,12 +6,12 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from impedance_bringup.config_file import load_config
 from impedance_bringup.running import conclude, prepare
-from impedance_bringup.session import Session
 from impedance_core import topics
 from impedance_core.bags import BagWriter, typestore
 from impedance_core.messages import Block, Diagnostics
+from impedance_core.session.config import load_config
+from impedance_core.session.folder import Session
 
 
 def ended(out, topic, outcome, source="lsl"):

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from impedance_bringup.config_file import load_config, protocols
 from impedance_bringup.replaying import replay
-from impedance_bringup.session import Session
+from impedance_core.session.config import load_config, protocols
+from impedance_core.session.folder import Session
 
 needs_launch = pytest.mark.skipif(
     importlib.util.find_spec("launch_ros") is None, reason="launch_ros comes only with ROS 2 itself"

@@ -1,16 +1,20 @@
 """Which package may import which, and that each package.xml declares what it needs."""
 
 import ast
+import graphlib
 import re
 import sys
 from pathlib import Path
+from typing import get_args
 from xml.etree import ElementTree
 
 import pytest
 
+from impedance_core import plugins
+from impedance_core.session.config import protocols
+
 ROOT = Path(__file__).parents[1]
 PACKAGES = sorted(path.parent.name for path in ROOT.glob("src/*/package.xml"))
-SHARED = {"impedance_core", "emg_processing"}
 ROSDEP = {
     name: f"python3-{name}"
     for name in ("h5py", "matplotlib", "numpy", "pandas", "rich", "scipy", "yaml")
@@ -23,14 +27,18 @@ def is_ros(name):
     return name in named or name.endswith(("_msgs", "_srvs", "_interfaces"))
 
 
-def imports_of(file):
+def modules_of(file):
     found = set()
     for node in ast.walk(ast.parse(file.read_text())):
         if isinstance(node, ast.Import):
             found |= {alias.name for alias in node.names}
         elif isinstance(node, ast.ImportFrom) and not node.level:
-            found.add(node.module)
-    return {name.partition(".")[0] for name in found} - sys.stdlib_module_names
+            found |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
+    return found
+
+
+def imports_of(file):
+    return {name.partition(".")[0] for name in modules_of(file)} - sys.stdlib_module_names
 
 
 def sources(package):
@@ -45,10 +53,51 @@ def needs(package):
     return found - {package} - DEVICE_EXTRAS
 
 
-@pytest.mark.parametrize("package", sorted(set(PACKAGES) - {"impedance_bringup"}))
-def test_only_bringup_knows_every_package(package):
-    allowed = set() if package == "impedance_core" else SHARED
-    assert needs(package) & set(PACKAGES) <= allowed
+def layer(package):
+    """Methods, drivers, plants, the bridge and the views stand side by side."""
+    others = {"impedance_core": 0, "emg_processing": 1, "impedance_protocols": 3}
+    return (others | {"impedance_bringup": 4}).get(package, 2)
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_imports_point_down(package):
+    assert [name for name in needs(package) & set(PACKAGES) if layer(name) >= layer(package)] == []
+
+
+def test_bringup_names_no_method_and_no_protocol():
+    methods = ["aic_up_controller", "virtual_stiffness", "nms_torque", "joint_impedance"]
+    assert not needs("impedance_bringup") & {*methods, "sim_plant"}
+    names = {*methods, *protocols(), *plugins.found("methods"), *plugins.found("studies")}
+    names -= {"record", "force", "impedance"}  # plain words too
+    for file in sources("impedance_bringup"):
+        assert not re.search(rf"\b({'|'.join(names)})\b", file.read_text()), file
+
+
+def test_the_core_has_no_import_circle():
+    root = ROOT / "src" / "impedance_core"
+    files = {
+        ".".join(file.relative_to(root).with_suffix("").parts): file
+        for file in sources("impedance_core")
+    }
+    uses = {name: modules_of(file) & set(files) for name, file in files.items()}
+    assert len(list(graphlib.TopologicalSorter(uses).static_order())) == len(files)
+
+
+def test_plants_take_only_typed_commands():
+    readers = [f.name for p in PACKAGES for f in sources(p) if "task.extra" in f.read_text()]
+    assert readers == ["plant_commands.py"]
+
+
+def test_pip_and_colcon_offer_the_same_entry_points():
+    declared = "".join(path.read_text() for path in ROOT.glob("src/*/setup.py"))
+    installed = {
+        f"{name} = {point.value}"
+        for group in get_args(plugins.Group)
+        for name, point in plugins.found(group).items()
+    }
+    assert set(re.findall(r'(?<!f)"([\w-]+ = [\w.:]+)"', declared)) == installed | {
+        "myoimp = impedance_bringup.cli:main"
+    }
 
 
 @pytest.mark.parametrize("package", PACKAGES)

@@ -9,18 +9,17 @@ import pytest
 from scipy.stats import ttest_rel
 
 from impedance_bringup.cli import main
-from impedance_bringup.config_file import load_config
-from impedance_bringup.graph import resolve
-from impedance_bringup.nodes.nms_isometric import NmsIsometric
 from impedance_bringup.replaying import replay
-from impedance_bringup.reporting import report_group
-from impedance_bringup.session import Session
-from impedance_bringup.studies.nms_group import closed_loop
 from impedance_core import topics
 from impedance_core.errors import InputError
-from impedance_protocols import isometric_targets
-from impedance_protocols.free_movements import START, TRAVEL, force_parts
-from impedance_protocols.isometric_targets import DIRECTIONS
+from impedance_core.session.config import load_config
+from impedance_core.session.folder import Session
+from impedance_core.session.graph import resolve
+from impedance_protocols.exo import nms_isometric
+from impedance_protocols.exo.nms_admittance import START, TRAVEL, force_parts
+from impedance_protocols.exo.nms_isometric import DIRECTIONS, NmsIsometric
+from impedance_protocols.reporting import report_group
+from impedance_protocols.study import simulate
 from nms_torque import NmsModel
 from sim_plant.lexos import LExos
 
@@ -39,7 +38,7 @@ def results_of(path):
 
 def without_ros(protocol, given):
     graph = resolve(load_config(protocol), {"speed": "max", "protocol.out": "", **given})
-    return closed_loop(graph).stages["protocol"].trials
+    return simulate(graph).stages["protocol"].trials
 
 
 @pytest.fixture(scope="module")
@@ -138,7 +137,7 @@ def test_a_resumed_session_fits_the_trials_from_before(tmp_path):
         patch.setattr(
             LExos, "move_to", lambda exos, pose, go=LExos.move_to: pose[0] > 0.5 or go(exos, pose)
         )
-        patch.setattr(isometric_targets, "_LONGEST_MOVE_S", 3.0)
+        patch.setattr(nms_isometric, "_LONGEST_MOVE_S", 3.0)
         without_ros("nms_isometric", given | stuck)
     again = {"resume": str(tmp_path / "cut"), "protocol.out": str(tmp_path / "rest")}
     trials = without_ros("nms_isometric", given | again)

@@ -11,16 +11,17 @@ from scipy import stats
 
 from emg_driver import read
 from emg_processing.nodes.emg_processing import EmgProcessing
-from impedance_bringup import cli, ramp_report
-from impedance_bringup.nodes.ramp_impedance import RampSession
-from impedance_bringup.ramp_trials import ESTIMATORS, RampTrials
+from impedance_bringup import cli
 from impedance_bringup.replaying import replay
-from impedance_bringup.session import Session
-from impedance_bringup.trial_files import load_trial
 from impedance_core import topics
 from impedance_core.errors import InputError
 from impedance_core.local import LocalGraph
-from impedance_protocols.ramp_impedance import LEVELS, ramp_effort, ramp_time
+from impedance_core.session.folder import Session
+from impedance_protocols.ramp import comparison as tables
+from impedance_protocols.ramp.ramp_impedance import RampSession
+from impedance_protocols.ramp.sequence import LEVELS, ramp_effort, ramp_time
+from impedance_protocols.ramp.trial_files import load_trial
+from impedance_protocols.ramp.trials import ESTIMATORS, RampTrials
 from impedance_viz.report import Report
 from joint_impedance import ImpedanceModel
 from sim_plant.elbow import CHANNELS, Elbow
@@ -100,7 +101,7 @@ def test_table_1_names_only_the_method_that_was_shifted():
     values[:, 0, 0] = 1.0
     values[:, 3, 4, 0] += 0.2
     report = Report("")
-    ramp_report.add_statistics([SimpleNamespace(estimates=each) for each in values], report)
+    tables.add_statistics([SimpleNamespace(estimates=each) for each in values], report)
     table = report.results["differs_from_fixed_mechanical"]
     p = 4 * stats.ttest_rel(values[:, 0, 4, 0], values[:, 3, 4, 0]).pvalue
     assert table["flexion 10%"] == {"damping": {"ramp-EMG": pytest.approx(p)}, "stiffness": {}}

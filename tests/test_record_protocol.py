@@ -12,7 +12,7 @@ from impedance_bringup.cli import main
 from impedance_core.local import LocalGraph
 from impedance_core.messages import StreamInfo
 from impedance_core.source import Source
-from impedance_protocols.nodes.record import Record
+from impedance_protocols.record.record import Record
 
 REST, MVC = 1.0, (40.0, 20.0, 30.0)
 

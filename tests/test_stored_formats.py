@@ -6,10 +6,16 @@ import shutil
 import pytest
 
 from impedance_bringup.cli import main
-from impedance_bringup.config_file import load_config
-from impedance_bringup.graph import resolve
 from impedance_bringup.replaying import replay
-from impedance_bringup.session import Session
+from impedance_core.session.config import load_config
+from impedance_core.session.folder import Session
+from impedance_core.session.graph import resolve
+from impedance_protocols.reporting import report_session
+
+RELEASED = [
+    *("aic_up_tracking", "aic_up_reaching", "nms_isometric", "nms_admittance"),
+    *("ramp_impedance", "record", "tele_impedance", "virtual_stiffness"),
+]
 
 
 def test_a_version_1_session_replays_with_its_model(samples):
@@ -27,6 +33,43 @@ def test_a_version_1_session_gives_its_summary_again(samples, tmp_path):
     )
     assert set(stored) <= set(rebuilt) and set(stored["results"]) <= set(rebuilt["results"])
     assert rebuilt["results"]["rmse_rad"] == pytest.approx(stored["results"]["rmse_rad"])
+
+
+def numbers(value, path=""):
+    """Every leaf of nested JSON, by its path."""
+    if not isinstance(value, (dict, list)):
+        return {path: value}
+    items = value.items() if isinstance(value, dict) else enumerate(value)
+    return {k: v for key, item in items for k, v in numbers(item, f"{path}/{key}").items()}
+
+
+@pytest.mark.parametrize("protocol", RELEASED)
+def test_each_protocols_version_1_session_replays_and_reports_as_it_did(
+    protocol, samples, tmp_path
+):
+    """Each has all its trials, and the first seconds of its bag."""
+    shutil.unpack_archive(samples / "sessions_v1" / f"{protocol}.tar.xz", tmp_path)
+    folder = tmp_path / protocol
+    stored = json.loads((folder / "summary.json").read_text())
+    result = replay(Session(folder))
+    assert result["largest_difference"] <= stored["replay"]["largest_difference"] + 1e-9
+    assert [result[key] for key in ("compared", "unmatched")] == [
+        stored["replay"][key] for key in ("compared", "unmatched")
+    ]
+    report_session(Session(folder))
+    then = numbers(stored["results"])
+    now = numbers(json.loads((folder / "summary.json").read_text())["results"])
+    assert then and {key: now[key] for key in then} == pytest.approx(then, rel=1e-6)
+
+
+def test_a_config_may_name_the_nodes_under_bringup_and_rename_its_protocol(tmp_path):
+    (tmp_path / "lab.yaml").write_text(
+        "format_version: 1\nprotocol: mine\ninclude: [tele_impedance.yaml]\nnodes:\n"
+        "  protocol: {package: impedance_bringup}\n  bridge: {package: impedance_bringup}\n"
+    )
+    graph = resolve(load_config(str(tmp_path / "lab.yaml")), {})
+    assert graph.nodes == resolve(load_config("tele_impedance"), graph.arguments).nodes
+    assert (graph.protocol, graph.analysis) == ("mine", "tele_impedance")
 
 
 def test_a_version_1_config_resolves(samples):

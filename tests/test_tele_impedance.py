@@ -9,16 +9,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from impedance_bringup.config_file import FOLDER, load_config
-from impedance_bringup.graph import resolve
 from impedance_bringup.replaying import replay
-from impedance_bringup.reporting import report_group, report_session
 from impedance_bringup.running import prepare
-from impedance_bringup.session import Session
 from impedance_core import topics
 from impedance_core.errors import InputError
 from impedance_core.local import LocalGraph
 from impedance_core.messages import ERROR, Diagnostics, Joints, Status, Task
+from impedance_core.session.config import installed, load_config
+from impedance_core.session.folder import Session
+from impedance_core.session.graph import resolve
+from impedance_protocols.reporting import report_group, report_session
 from sim_plant.nodes.puma_arm import PumaArmPlant
 
 EMG_FIRST = "4"  # a seed whose first trial has the stiffness from EMG
@@ -142,7 +142,7 @@ def test_the_plant_refuses_a_bad_scene(extra):
 
 @pytest.mark.parametrize("controller", ["crisp", "mayr", "admittance", "topics"])
 def test_the_example_for_a_real_robot_resolves(controller):
-    config = load_config(str(FOLDER / "examples" / "real_robot.yaml"))
+    config = load_config(str(installed("examples/real_robot.yaml")))
     nodes = resolve(config, {"controller": controller}).nodes
     assert "plant" not in nodes and nodes["bridge"].executable == "impedance_bridge"
     with pytest.raises(InputError, match="real time"):

@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from impedance_bringup.session import Session
 from impedance_bringup.viewing import view_parameters
 from impedance_core import topics
 from impedance_core.local import LocalGraph
 from impedance_core.messages import Joints, Task
+from impedance_core.session.folder import Session
 from impedance_core.stage import Stage
-from impedance_protocols.free_play import FreePlay
+from impedance_protocols.wrist.free_play import FreePlay
 
 # Without a GPU, a full-size 3-D picture would cost most of the test's time.
 COARSE = "?fixedDpr=0.1"

@@ -18,12 +18,12 @@ import numpy as np
 import pytest
 import yaml
 
-from impedance_bringup.config_file import FOLDER, load_config, protocols
-from impedance_bringup.graph import resolve
 from impedance_bringup.programs import programs_of
 from impedance_core import topics
 from impedance_core.local import LocalGraph
 from impedance_core.messages import Joints
+from impedance_core.session.config import installed, load_config, protocols
+from impedance_core.session.graph import resolve
 from impedance_viz.layout import located
 from impedance_viz.nodes.markers import MarkerView
 
@@ -67,7 +67,7 @@ def rviz_topics(path):
 
 
 def rqt_curves():
-    manager = json.loads((FOLDER / "rqt/myoimpedance.perspective").read_text())["groups"]
+    manager = json.loads((installed("rqt/myoimpedance.perspective")).read_text())["groups"]
     manager = manager["pluginmanager"]
     running = ast.literal_eval(manager["keys"]["running-plugins"]["repr"])
     assert "rqt_runtime_monitor/RuntimeMonitor" in running
@@ -130,7 +130,7 @@ def test_a_live_run_feeds_the_layout_and_never_waits_for_it(needs_ros, prefix):
     pictures = []
     node.create_subscription(MarkerArray, "view/markers", pictures.append, 1)
     start = node.create_client(Trigger, "task/start")
-    wanted = rviz_topics(FOLDER / "rviz/aic_up_tracking.rviz")
+    wanted = rviz_topics(installed("rviz/aic_up_tracking.rviz"))
     wanted |= {topic: "sensor_msgs/msg/JointState" for topic, _, _ in rqt_curves()}
     wanted["/diagnostics"] = "diagnostic_msgs/msg/DiagnosticArray"
     notes = [prefix / "lib" / name / f"{name}.json" for name in ("rviz2", "robot_state_publisher")]
@@ -165,7 +165,7 @@ def test_a_live_run_feeds_the_layout_and_never_waits_for_it(needs_ros, prefix):
     assert len(viewers) == 3
     assert not any(Path(f"/proc/{pid}").exists() for pid in viewers)
     rviz, publisher = (json.loads(note.read_text()) for note in notes)
-    assert rviz["argv"][1:3] == ["-d", str(FOLDER / "rviz/record.rviz")]
+    assert rviz["argv"][1:3] == ["-d", str(installed("rviz/record.rviz"))]
     assert rviz["tf"] == publisher["tf"] == "/left/view/tf"
     urdf = located("package://sim_plant/urdf/puma560.urdf").read_text()
     assert publisher["values"]["robot_description"] == urdf

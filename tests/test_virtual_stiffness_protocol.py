@@ -9,12 +9,12 @@ from scipy import spatial, stats
 
 from impedance_bringup.cli import main
 from impedance_bringup.replaying import replay
-from impedance_bringup.session import Session
 from impedance_core import topics
 from impedance_core.errors import InputError
 from impedance_core.local import LocalGraph
-from impedance_protocols.force_targets import dodecahedron
-from impedance_protocols.progress import Progress
+from impedance_core.session.folder import Session
+from impedance_core.session.progress import Progress
+from impedance_protocols.force.virtual_stiffness import dodecahedron
 
 
 @pytest.fixture(scope="module")

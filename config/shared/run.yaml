@@ -20,7 +20,7 @@ nodes:
     when: {source: [sim]}
     parameters: {seed: $(seed), speed: $(speed), step: $(step), model: $(model)}
   protocol:
-    package: impedance_bringup
+    package: impedance_protocols
     parameters:
       size: $(size)
       seed: $(seed)

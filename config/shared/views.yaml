@@ -13,7 +13,7 @@ programs:
     when: {view: [rviz]}
     parameters: {title: $(protocol)}
     parameters_when: &layouts
-      protocol=aic_up_tracking,aic_up_reaching:
+      experiment=aic_up_tracking,aic_up_reaching:
         robot: &puma package://sim_plant/urdf/puma560.urdf
         tip: tool0
         pose: [joint3=-1.1]
@@ -21,14 +21,14 @@ programs:
         tasks: ["questions = none", "* = angle 1.3 rad"]
         force_scale: 40
         stiffness_scale: 600
-      protocol=tele_impedance:
+      experiment=tele_impedance:
         robot: *puma
         tip: tool0
         tasks: ["* = space 0.15 m"]
         origin: [0.6, -0.08, 0.55]
         force_scale: 250
         stiffness_scale: 15000
-      protocol=nms_isometric,nms_admittance:
+      experiment=nms_isometric,nms_admittance:
         robot: &lexos package://sim_plant/urdf/lexos.urdf
         tip: handle
         pose: [elbow_flexion=1.57, wearer_elbow=1.57]
@@ -36,18 +36,18 @@ programs:
         tasks: ["rest paused = none", "mvc = direction", "track = arm", "* = plane 20 N"]
         force_scale: 60
         stiffness_scale: 8000
-      protocol=ramp_impedance:
+      experiment=ramp_impedance:
         robot: &elbow package://impedance_viz/urdf/elbow.urdf
         task_joints: [elbow]
         tasks: ["mvc = direction", "push = level 0.7 MVC", "* = angle 0.6 rad"]
         camera: [1.2, -1.9, 2.1]
         force_scale: 200
         stiffness_scale: 2000
-      protocol=virtual_stiffness:
+      experiment=virtual_stiffness:
         tasks: ["push = direction", "* = space 0.25 MVF"]
         camera: [1.1, -1.9, 1.5]
         stiffness_scale: 8000
-      protocol=record:
+      experiment=record:
         tasks: ["* = angle 1.3 rad"]
   web_view:
     package: impedance_viz
@@ -56,19 +56,19 @@ programs:
     parameters: {title: $(protocol), port: $(port), listen: $(listen), source: $(source)}
     parameters_when:
       <<: *layouts
-      protocol=aic_up_tracking: {sliders: [movement, cocontraction, push]}
+      experiment=aic_up_tracking: {sliders: [movement, cocontraction, push]}
   robot_state_publisher:
     package: robot_state_publisher
     executable: robot_state_publisher
     when:
       view: [rviz]
-      protocol:
+      experiment:
         [aic_up_tracking, aic_up_reaching, tele_impedance, nms_isometric, nms_admittance, ramp_impedance]
     from_files: [robot_description]
     parameters: {robot_description: *puma, ignore_timestamp: true}
     parameters_when:
-      protocol=nms_isometric,nms_admittance: {robot_description: *lexos}
-      protocol=ramp_impedance: {robot_description: *elbow}
+      experiment=nms_isometric,nms_admittance: {robot_description: *lexos}
+      experiment=ramp_impedance: {robot_description: *elbow}
     # Under view/, the picture never mixes with a real robot's own description and frames.
     remap:
       <<: &frames {/tf: view/tf, /tf_static: view/tf_static}
@@ -78,5 +78,5 @@ programs:
     package: rviz2
     executable: rviz2
     when: {view: [rviz]}
-    arguments: [-d, package://impedance_bringup/config/rviz/$(protocol).rviz]
+    arguments: [-d, package://impedance_bringup/config/rviz/$(experiment).rviz]
     remap: *frames

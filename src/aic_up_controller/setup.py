@@ -28,5 +28,11 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
     ],
     extras_require={"test": ["pytest"]},
-    entry_points={"console_scripts": [f"{node} = {NAME}.nodes.{node}:main" for node in NODES]},
+    entry_points={
+        "console_scripts": [f"{node} = {NAME}.nodes.{node}:main" for node in NODES],
+        "myoimpedance.methods": [
+            "aic-up = aic_up_controller.method:METHOD",
+            "baseline = aic_up_controller.method:BASELINE",
+        ],
+    },
 )

@@ -28,5 +28,16 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
     ],
     extras_require={"test": ["pytest"]},
-    entry_points={"console_scripts": [f"{node} = {NAME}.nodes.{node}:main" for node in NODES]},
+    entry_points={
+        "console_scripts": [f"{node} = {NAME}.nodes.{node}:main" for node in NODES],
+        "myoimpedance.sources": [
+            "file = emg_driver.nodes.emg_driver",
+            "bag = emg_driver.nodes.emg_driver",
+            "lsl = emg_driver.nodes.lsl_driver",
+            "trigno = emg_driver.nodes.trigno_driver",
+            "myo = emg_driver.nodes.myo_driver",
+            "brainflow = emg_driver.nodes.brainflow_driver",
+            "topic = emg_driver.nodes.topic_driver",
+        ],
+    },
 )

@@ -6,17 +6,12 @@
   <maintainer email="maintainers@myoimpedance.invalid">myoimpedance maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <exec_depend>aic_up_controller</exec_depend>
   <exec_depend>emg_driver</exec_depend>
   <exec_depend>emg_processing</exec_depend>
   <exec_depend>impedance_bridge</exec_depend>
   <exec_depend>impedance_core</exec_depend>
   <exec_depend>impedance_protocols</exec_depend>
   <exec_depend>impedance_viz</exec_depend>
-  <exec_depend>joint_impedance</exec_depend>
-  <exec_depend>nms_torque</exec_depend>
-  <exec_depend>sim_plant</exec_depend>
-  <exec_depend>virtual_stiffness</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>robot_state_publisher</exec_depend>
@@ -24,10 +19,8 @@
   <exec_depend>rqt_plot</exec_depend>
   <exec_depend>rqt_runtime_monitor</exec_depend>
   <exec_depend>rviz2</exec_depend>
-  <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-rich</exec_depend>
-  <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
   <test_depend>python3-hypothesis</test_depend>

@@ -5,7 +5,13 @@ from pathlib import Path
 from setuptools import find_packages, setup
 
 NAME = "impedance_bringup"
-NODES = sorted(path.stem for path in Path(NAME, "nodes").glob("[!_]*.py"))
+# Users also start the experiments' nodes through this package.
+ROOT = Path(__file__).resolve().parents[1] / "impedance_protocols"
+NODES = [
+    f"{path.stem} = impedance_protocols.{path.parent.name}.{path.stem}:main"
+    for path in sorted(ROOT.glob("impedance_protocols/*/*.py"))
+    if "\nmain = " in path.read_text(encoding="utf-8")
+]
 
 setup(
     name=NAME,
@@ -31,7 +37,9 @@ setup(
     ],
     extras_require={"test": ["pytest"]},
     entry_points={
-        "console_scripts": [f"{node} = {NAME}.nodes.{node}:main" for node in NODES]
-        + ["myoimp = impedance_bringup.cli:main"]
+        "console_scripts": [*NODES, "myoimp = impedance_bringup.cli:main"],
+        "myoimpedance.configs": [
+            "myoimpedance = impedance_bringup",
+        ],
     },
 )

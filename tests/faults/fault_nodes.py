@@ -23,13 +23,13 @@ import rclpy.node  # noqa: F401
 
 import impedance_core.ros.host  # noqa: F401
 from impedance_bringup import cli
-from impedance_bringup.config_file import load_config
-from impedance_bringup.graph import resolve
 from impedance_core import topics
 from impedance_core.bags import typestore
 from impedance_core.local import LocalGraph
 from impedance_core.messages import Block, StreamInfo, read_stamp, to_json, to_stamp
 from impedance_core.ros.process import NodeSpec, run_nodes
+from impedance_core.session.config import load_config
+from impedance_core.session.graph import resolve
 from impedance_core.stage import Params, Stage
 from sim_plant.wrist import CHANNELS, Wrist
 

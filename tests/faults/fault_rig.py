@@ -19,8 +19,8 @@ import numpy as np
 import pytest
 import yaml
 
-from impedance_bringup.config_file import load_config
 from impedance_bringup.running import prepare
+from impedance_core.session.config import load_config
 from sim_plant.puma_joint import JOINT_LIMIT, MAX_TORQUE
 
 LONGEST_WAIT_S = 150

@@ -14,10 +14,10 @@ from rosbags.rosbag2 import Reader, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from impedance_bringup.replaying import replay
-from impedance_bringup.session import Session
 from impedance_core import topics
 from impedance_core.bags import typestore
 from impedance_core.errors import InputError
+from impedance_core.session.folder import Session
 
 # What rosbag2_storage's yaml.hpp and qos.cpp take from metadata of version 8.
 BAG_KEYS = {

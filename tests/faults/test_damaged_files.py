@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from aic_up_controller import AicUpModel
-from impedance_bringup.config_file import FOLDER, load_config
-from impedance_bringup.graph import resolve
 from impedance_core.errors import InputError
-from impedance_protocols.progress import Progress, read_trials
+from impedance_core.session.config import installed, load_config
+from impedance_core.session.graph import resolve
+from impedance_core.session.progress import Progress, read_trials
 
 DAMAGE = {
     "cut short": (lambda text: text[: text.index("\nscores")], "no format_version"),
@@ -74,7 +74,7 @@ def test_a_model_cut_at_any_line_is_refused(model, tmp_path):
 
 def test_random_damage_to_a_config_never_gives_a_traceback(tmp_path):
     rng, refused = np.random.default_rng(0), 0
-    content = (FOLDER / "aic_up_tracking.yaml").read_bytes()
+    content = (installed("aic_up_tracking.yaml")).read_bytes()
     for place in rng.integers(len(content), size=15):
         (file := tmp_path / "lab.yaml").write_bytes(content[:place] + content[place + 6 :])
         try:

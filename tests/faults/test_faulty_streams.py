@@ -10,9 +10,9 @@ from rosbags.rosbag2 import Reader
 from aic_up_controller import AicUp, AicUpModel
 from emg_processing import EnvelopeStream
 from impedance_bringup.replaying import replay
-from impedance_bringup.session import Session
 from impedance_core import topics
 from impedance_core.messages import Block, StreamInfo, to_stamp
+from impedance_core.session.folder import Session
 from sim_plant.wrist import CHANNELS
 
 ROWS, STEP_S, BLOCKS = 40, 0.04, 100

@@ -15,10 +15,10 @@ from rosbags.rosbag2 import Reader
 from aic_up_controller import AicUpModel
 from emg_driver import read
 from impedance_bringup.replaying import replay
-from impedance_bringup.session import Session
 from impedance_core import topics
 from impedance_core.bags import recover_bag
 from impedance_core.errors import InputError
+from impedance_core.session.folder import Session
 
 
 def summary_of(folder):

@@ -7,8 +7,8 @@ import time
 import numpy as np
 import pytest
 
-from impedance_bringup.session import Session
 from impedance_core import topics
+from impedance_core.session.folder import Session
 
 NODES = (
     "participant", "emg_processing", "aic_up_controller", "plant", "protocol", "signal_quality",

@@ -10,9 +10,9 @@ from fault_rig import Cable
 
 from emg_driver.sources.remote_clock import RemoteClock
 from impedance_bringup.replaying import replay
-from impedance_bringup.session import Session
 from impedance_core import topics
 from impedance_core.messages import to_stamp
+from impedance_core.session.folder import Session
 
 
 def counter(rig, node, name):

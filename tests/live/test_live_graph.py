@@ -10,8 +10,8 @@ from fake_devices import Armband, Outlet, TrignoServer, brainflow_file, myo_samp
 from emg_driver import read
 from impedance_bringup.cli import main
 from impedance_bringup.replaying import replay
-from impedance_bringup.session import Session
 from impedance_core import topics
+from impedance_core.session.folder import Session
 
 pytestmark = pytest.mark.usefixtures("needs_ros")
 

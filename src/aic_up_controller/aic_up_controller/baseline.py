@@ -2,18 +2,24 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 from pydantic import Field, model_validator
 from scipy.optimize import minimize
 
+from aic_up_controller.estimator import joint_outputs
+from aic_up_controller.joint import INERTIA, STOP
 from aic_up_controller.training import TrainingSet, Trial
 from emg_processing import Preprocessing
+from impedance_core import topics
 from impedance_core.arrays import Array
+from impedance_core.estimator import Estimator, Output
 from impedance_core.models import Model, Settings
 from impedance_core.scores import r_squared, rmse
 
+STIFFNESS = 100.0  # N·m/rad
 _HIDDEN = 8
 _DECAY = 1e-4
 _STARTS, _ITERATIONS = 3, 300
@@ -60,6 +66,28 @@ class BaselineModel(Model):
         if not set(self.pair) <= set(self.channels):
             raise ValueError("pair must name two of the channels")
         return self
+
+
+class Baseline(Estimator):
+    """The network's angle, with fixed gains: K in N·m/rad, and D in N·m·s/rad, or 0 for critical.
+
+    It gives no velocity, so the plant's law becomes K·(q_r − q) − D·q̇. What is commanded is the
+    `reference`, which is `q` within the link's stops.
+    """
+
+    TOPICS = (topics.JOINT_GAINS, topics.JOINT_REFERENCE)
+
+    def __init__(
+        self, model: BaselineModel, stiffness: float = STIFFNESS, damping: float = 0.0
+    ) -> None:
+        super().__init__(model)
+        reference, *others = joint_outputs(())
+        self.outputs = [Output("q", "rad"), replace(reference, name="reference"), *others]
+        self._fixed = [0.0, 0.0, stiffness, damping or 2 * math.sqrt(stiffness * INERTIA)]
+
+    def compute(self, time: Array, envelopes: Array, measured: Array) -> Array:
+        q = self.model.network(envelopes)
+        return np.column_stack([q, q.clip(-STOP, STOP), np.tile(self._fixed, (len(q), 1))])
 
 
 def train_baseline(

@@ -17,6 +17,13 @@ TENDON_SLACK = 2 * REST_LENGTH / 3
 REST_FIBRE = REST_LENGTH / 3
 LEAST_ACTIVATION = 0.001
 
+# Where `p` holds each field of `Unit`.
+MAX_FORCE, OPTIMAL_LENGTH = 0, 1
+DESCENDING_WIDTH, ASCENDING_WIDTH, DESCENDING_EXPONENT, ASCENDING_EXPONENT = 2, 3, 4, 5
+HILL_A, HILL_B, PASSIVE_SLACK, PASSIVE_EXPONENT, PASSIVE_FORCE = 6, 7, 8, 9, 10
+DAMPER, DAMPER_FLOOR, TOE_STRAIN, LINEAR_STRAIN, TOE_FORCE = 11, 12, 13, 14, 15
+ECCENTRIC_SLOPE, ECCENTRIC_FORCE = 16, 17
+
 # Division by zero cannot happen within the bounds, and checking for it is slow.
 compiled = njit(cache=True, nogil=True, error_model="numpy")
 
@@ -24,11 +31,15 @@ compiled = njit(cache=True, nogil=True, error_model="numpy")
 @compiled
 def force_length(p: Array, fibre: float) -> tuple[float, float]:
     """Return f = exp(−|(l/l_opt − 1)/ΔW|^ν) and df/dl (1/m)."""
-    optimal = p[1] * REST_FIBRE
+    optimal = p[OPTIMAL_LENGTH] * REST_FIBRE
     stretch = fibre - optimal
     if stretch == 0:
         return 1.0, 0.0
-    width, exponent = (p[2], p[4]) if stretch > 0 else (p[3], p[5])
+    width, exponent = (
+        (p[DESCENDING_WIDTH], p[DESCENDING_EXPONENT])
+        if stretch > 0
+        else (p[ASCENDING_WIDTH], p[ASCENDING_EXPONENT])
+    )
     power = (abs(stretch) / (optimal * width)) ** exponent
     shape = math.exp(-power)
     return shape, -shape * exponent * power / stretch
@@ -37,32 +48,42 @@ def force_length(p: Array, fibre: float) -> tuple[float, float]:
 @compiled
 def parallel_spring(p: Array, fibre: float) -> tuple[float, float]:
     """Return the passive fibre force (N), a power law beyond its slack, and its slope (N/m)."""
-    optimal = p[1] * REST_FIBRE
-    stretch = fibre - p[8] * optimal
+    optimal = p[OPTIMAL_LENGTH] * REST_FIBRE
+    stretch = fibre - p[PASSIVE_SLACK] * optimal
     if stretch <= 0:
         return 0.0, 0.0
-    force = p[10] * p[0] * (stretch / (optimal * (p[2] + 1 - p[8]))) ** p[9]
-    return force, p[9] * force / stretch
+    force = (
+        p[PASSIVE_FORCE]
+        * p[MAX_FORCE]
+        * (stretch / (optimal * (p[DESCENDING_WIDTH] + 1 - p[PASSIVE_SLACK])))
+        ** p[PASSIVE_EXPONENT]
+    )
+    return force, p[PASSIVE_EXPONENT] * force / stretch
 
 
 @compiled
 def tendon_spring(p: Array, tendon: float) -> tuple[float, float]:
     """Return the tendon's force (N), a power-law toe and then a line, and its slope (N/m)."""
     strain = tendon / TENDON_SLACK - 1
-    toe_force = p[15] * p[0]
+    toe_force = p[TOE_FORCE] * p[MAX_FORCE]
     if strain <= 0:
         return 0.0, 0.0
-    if strain < p[13]:
-        force = toe_force * (strain / p[13]) ** (1 / p[14])
-        return force, force / (p[14] * strain * TENDON_SLACK)
-    slope = toe_force / (p[13] * p[14])
-    return toe_force + slope * (strain - p[13]), slope / TENDON_SLACK
+    if strain < p[TOE_STRAIN]:
+        force = toe_force * (strain / p[TOE_STRAIN]) ** (1 / p[LINEAR_STRAIN])
+        return force, force / (p[LINEAR_STRAIN] * strain * TENDON_SLACK)
+    slope = toe_force / (p[TOE_STRAIN] * p[LINEAR_STRAIN])
+    return toe_force + slope * (strain - p[TOE_STRAIN]), slope / TENDON_SLACK
 
 
 @compiled
 def damper(p: Array, force: float) -> float:
     """Return the serial damper's coefficient (N·s/m), which grows with the force (N)."""
-    return p[11] * p[6] / (p[1] * REST_FIBRE * p[7]) * (p[12] * p[0] + (1 - p[12]) * force)
+    return (
+        p[DAMPER]
+        * p[HILL_A]
+        / (p[OPTIMAL_LENGTH] * REST_FIBRE * p[HILL_B])
+        * (p[DAMPER_FLOOR] * p[MAX_FORCE] + (1 - p[DAMPER_FLOOR]) * force)
+    )
 
 
 @compiled
@@ -70,11 +91,15 @@ def hill_constants(
     p: Array, fibre: float, shape: float, activation: float
 ) -> tuple[float, float, float]:
     """Return Hill's A (of max_force) and b (m/s), and the eccentric branch's b_e (m/s)."""
-    optimal = p[1] * REST_FIBRE
-    a = p[6] * (1 + 3 * activation) / 4 * (shape if fibre >= optimal else 1.0)
-    b = optimal * p[7] * (3 + 4 * activation) / 7
+    optimal = p[OPTIMAL_LENGTH] * REST_FIBRE
+    a = p[HILL_A] * (1 + 3 * activation) / 4 * (shape if fibre >= optimal else 1.0)
+    b = optimal * p[HILL_B] * (3 + 4 * activation) / 7
     active = activation * shape
-    return a, b, b * active * (p[17] - 1) / (p[16] * (active + a) + 1e-300)
+    return (
+        a,
+        b,
+        b * active * (p[ECCENTRIC_FORCE] - 1) / (p[ECCENTRIC_SLOPE] * (active + a) + 1e-300),
+    )
 
 
 @compiled
@@ -92,14 +117,14 @@ def contract(
     pull, pull_slope = tendon_spring(p, length - fibre)
     d = damper(p, force)
     a, b, b_eccentric = hill_constants(p, fibre, shape, activation)
-    isometric = p[0] * activation * shape
+    isometric = p[MAX_FORCE] * activation * shape
     c = d + h * (pull_slope + passive_slope) + 1e-9
     excess = pull - passive + d * rate - isometric
     if excess <= 0:
-        middle = excess + isometric + p[0] * a + c * b
+        middle = excess + isometric + p[MAX_FORCE] * a + c * b
         v = (middle - math.sqrt(middle * middle - 4 * c * excess * b)) / (2 * c)
     else:
-        middle = isometric * (p[17] - 1) + c * b_eccentric - excess
+        middle = isometric * (p[ECCENTRIC_FORCE] - 1) + c * b_eccentric - excess
         v = (math.sqrt(middle * middle + 4 * c * excess * b_eccentric) - middle) / (2 * c)
     return v, max(pull - h * pull_slope * v + d * (rate - v), 0.0)
 
@@ -110,18 +135,22 @@ def fibre_impedance(p: Array, fibre: float, v: float, activation: float) -> tupl
     shape, slope = force_length(p, fibre)
     a, b, b_eccentric = hill_constants(p, fibre, shape, activation)
     active, active_slope = activation * shape, activation * slope
-    a_slope = p[6] * (1 + 3 * activation) / 4 * slope if fibre >= p[1] * REST_FIBRE else 0.0
+    a_slope = (
+        p[HILL_A] * (1 + 3 * activation) / 4 * slope
+        if fibre >= p[OPTIMAL_LENGTH] * REST_FIBRE
+        else 0.0
+    )
     if v <= 0:
         share = 1 / (1 - v / b)
         stiffness = (active_slope + a_slope) * share - a_slope
         damping = (active + a) * share**2 / b
     else:
-        gain, share = p[17] - 1, 1 / (b_eccentric + v)
-        b_slope = b * gain / p[16] * (active_slope * a - active * a_slope)
+        gain, share = p[ECCENTRIC_FORCE] - 1, 1 / (b_eccentric + v)
+        b_slope = b * gain / p[ECCENTRIC_SLOPE] * (active_slope * a - active * a_slope)
         b_slope /= (active + a) ** 2 + 1e-300
         stiffness = active_slope * (1 + gain * v * share) - active * gain * v * b_slope * share**2
         damping = active * gain * b_eccentric * share**2
-    return p[0] * stiffness + parallel_spring(p, fibre)[1], p[0] * damping
+    return p[MAX_FORCE] * stiffness + parallel_spring(p, fibre)[1], p[MAX_FORCE] * damping
 
 
 @compiled

@@ -1,17 +1,15 @@
 """The node parameters that choose the EMG filters."""
 
-from typing import Literal
-
 from pydantic import Field
 
-from emg_processing.settings import PRESETS, Preprocessing
+from emg_processing.settings import PRESETS, Preprocessing, Preset
 from impedance_core.stage import Params
 
 
 class FilterParams(Params):
     """Given to the processing node, and to a protocol, whose fitted model must name the same."""
 
-    preset: Literal["ferrante", "borzelli", "buongiorno", "dai", "envelope"] = Field(
+    preset: Preset = Field(
         default="ferrante", description="the paper whose filters to use, or envelope for none"
     )
     step: float = Field(
@@ -24,9 +22,5 @@ class FilterParams(Params):
     @property
     def preprocessing(self) -> Preprocessing:
         """The preset with these changes."""
-        settings = PRESETS[self.preset]
-        if self.step:
-            settings = settings.changed(step_s=self.step)
-        if self.notch >= 0:
-            settings = settings.changed(notch_hz=(self.notch,) if self.notch else ())
-        return settings
+        settings = PRESETS[self.preset].notched(self.notch if self.notch >= 0 else None)
+        return settings.changed(step_s=self.step) if self.step else settings

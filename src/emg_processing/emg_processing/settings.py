@@ -8,6 +8,7 @@ from emg_processing.whitening import Whitening
 from impedance_core.arrays import Array
 from impedance_core.models import Settings
 
+Preset = Literal["ferrante", "borzelli", "buongiorno", "dai", "envelope"]
 Hertz = Annotated[float, Field(gt=0)]
 Pool = Annotated[tuple[Annotated[int, Field(ge=0)], ...], Field(min_length=1)]
 
@@ -59,6 +60,10 @@ class Preprocessing(Settings):
     def changed(self, **changes: Any) -> "Preprocessing":
         """Return a validated copy with some settings replaced."""
         return self.model_validate({**self.model_dump(), **changes})
+
+    def notched(self, hertz: float | None) -> "Preprocessing":
+        """Return a copy with this mains notch alone: none at 0, and its own for None."""
+        return self if hertz is None else self.changed(notch_hz=(hertz,) if hertz else ())
 
     def band_only(self) -> "Preprocessing":
         """Return the band-pass and notches alone, with a frame for every sample."""

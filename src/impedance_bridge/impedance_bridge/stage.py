@@ -21,6 +21,7 @@ from impedance_core.messages import (
     Pose,
     Task,
 )
+from impedance_core.plant_commands import BridgeCommand
 from impedance_core.stage import Io, PacedParams, Stage
 from impedance_core.topics import Topic
 
@@ -49,8 +50,7 @@ class BridgeParams(PacedParams, Limits):
 class BridgeStage(Stage):
     """A subclass supplies the clock: it calls the `take_` methods, then `step`.
 
-    A task may steer through its `extra`: `goal` is a position, `level` fixes the stiffness (0 to
-    1), and `range` holds the estimates when relaxed and when stiff.
+    A task may steer it by a `BridgeCommand`.
 
     Attributes:
         frame: the frame of the robot's pose, which targets are sent in.
@@ -112,12 +112,14 @@ class BridgeStage(Stage):
         if task.phase == "paused":
             return
         try:
-            self.bridge.fix_level(task.extra.get("level"))
-            if "range" in task.extra:
-                self.bridge.set_range(*task.extra["range"])
-            if "goal" in task.extra:
-                self.bridge.aim(task.extra["goal"])
-        except (TypeError, ValueError, AttributeError, OverflowError):
+            if (command := BridgeCommand.of(task)) is None:
+                raise ValueError
+            self.bridge.fix_level(command.level)
+            if command.range:
+                self.bridge.set_range(*command.range)
+            if command.goal is not None:
+                self.bridge.aim(command.goal)
+        except ValueError:
             self.bridge.fault("the task is not valid")
 
     def step(self, stamp: int | None) -> Command | None:

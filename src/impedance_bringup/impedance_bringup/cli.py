@@ -1,13 +1,15 @@
 """The `myoimp` command."""
 
 import argparse
+import importlib
 import os
+import pkgutil
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from impedance_bringup import plugins
-from impedance_bringup.console import said, say
+from impedance_bringup import commands
+from impedance_core.console import say, saying_once
 from impedance_core.errors import InputError, RunError
 
 
@@ -24,13 +26,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = Parser(
         prog="myoimp",
         description="Force, stiffness and damping from surface EMG.",
-        epilog="To begin, with no hardware: myoimp run aic_up_tracking speed:=max",
+        epilog="To begin, with no hardware: myoimp run PROTOCOL speed:=max. `myoimp run --help` "
+        "lists the protocols.",
     )
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    names = plugins.names("commands")
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
     for name in arguments[:1] if arguments and arguments[0] in names else names:
-        plugins.load("commands", name).add_parser(subparsers)
-    said.clear()
+        importlib.import_module(f"{commands.__name__}.{name}").add_parser(subparsers)
     try:
         options, unknown = parser.parse_known_args(arguments or ["--help"])
         if unknown:
@@ -39,7 +41,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 f"unrecognized arguments: {' '.join(unknown)}; "
                 f"{form}see `myoimp {arguments[0]} --help`"
             )
-        options.run(options)
+        with saying_once():
+            options.run(options)
         sys.stdout.flush()
     except (InputError, RunError) as error:
         say(f"error: {error}")

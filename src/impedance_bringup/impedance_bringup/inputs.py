@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from impedance_bringup.console import say_each
+from impedance_core.console import say_each
 from impedance_core.errors import InputError
 from impedance_core.files import check_writable
 from impedance_core.recording import Recording

@@ -8,11 +8,11 @@ from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutd
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from impedance_bringup.config_file import Config, load_config
-from impedance_bringup.graph import Graph
 from impedance_bringup.programs import programs_of
 from impedance_bringup.running import conclude, prepare
 from impedance_core.errors import InputError
+from impedance_core.session.config import Config, load_config
+from impedance_core.session.graph import Graph
 from launch import LaunchContext, LaunchDescription
 
 

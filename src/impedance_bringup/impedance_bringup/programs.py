@@ -1,6 +1,5 @@
 """Programs beside a run, such as viewers: started with it and ended with it, never waited for."""
 
-import importlib.util
 import os
 import subprocess
 import sys
@@ -13,9 +12,9 @@ from typing import Any
 
 import yaml
 
-from impedance_bringup.config_file import Config, ProgramEntry
-from impedance_bringup.graph import Graph, filled, holds, parameters_of, stage_of
 from impedance_core.errors import InputError
+from impedance_core.session.config import Config, ProgramEntry
+from impedance_core.session.graph import Graph, filled, module_of, parameters_of, runs, stage_of
 from impedance_viz.layout import located
 
 _GRACE_S = 3.0
@@ -37,11 +36,11 @@ class Program:
 
 def programs_of(config: Config, graph: Graph) -> list[Program]:
     """Return the programs of a run, having checked that each is installed."""
-    arguments = {**graph.arguments, "protocol": graph.protocol}
+    arguments = {**graph.arguments, "protocol": graph.protocol, "experiment": graph.analysis}
     return [
         _program(name, entry, arguments, graph.started)
         for name, entry in config.programs.items()
-        if holds(entry.when, arguments)
+        if runs(entry, arguments)
     ]
 
 
@@ -52,8 +51,7 @@ def _program(name: str, entry: ProgramEntry, arguments: Mapping[str, str], run: 
             values[key] = located(values[key]).read_text(encoding="utf-8")
         except (OSError, UnicodeError) as error:
             raise InputError(f"{name}: cannot read {key} ({error}); correct the config") from None
-    module = f"{entry.package}.nodes.{entry.executable}"
-    if _is_module(module):
+    if ".nodes." in (module := module_of(entry.package, entry.executable)):
         params = stage_of(entry.package, entry.executable).PARAMS.checked(values, name)
         # With `run` set, a stage ends when its parent dies.
         values = {**params.model_dump(mode="json"), "run": run}
@@ -64,13 +62,6 @@ def _program(name: str, entry: ProgramEntry, arguments: Mapping[str, str], run: 
     words = [str(located(word)) if word.startswith("package://") else word for word in words]
     values = {key: value for key, value in values.items() if value not in ([], None)}
     return Program(name, entry.package, entry.executable, words, values, entry.remap, command)
-
-
-def _is_module(name: str) -> bool:
-    try:
-        return importlib.util.find_spec(name) is not None
-    except ModuleNotFoundError:
-        return False
 
 
 def _installed(package: str, executable: str) -> str:

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from impedance_bringup.session import Session, given_model_file, given_models
 from impedance_core.bags import copy_bag, read_bag
 from impedance_core.errors import InputError
 from impedance_core.local import LocalGraph
+from impedance_core.session.folder import Session, given_model_file, given_models
 
 
 def difference(first: Any, second: Any) -> float:
@@ -71,8 +71,9 @@ def replay(session: Session, out: Path | None = None) -> dict[str, Any]:
                 copy = given_model_file(models.index(parameters["model"]))
                 parameters["model"] = str(session.path / copy)
             graph.add(node.stage, parameters, name, node.remap)
-    outputs = dict(graph.published)
-    inputs = {name: topic for name, topic in graph.subscribed.items() if name not in outputs}
+    inputs = {name: t for name, t in graph.subscribed.items() if name not in graph.published}
+    # A node may have gained a topic since the session was recorded.
+    outputs = {n: t for n, t in graph.published.items() if session.full_name(n) in session.recorded}
     names = {session.full_name(name): name for name in (*inputs, *outputs)}
     graph.expect(*(name for name in inputs if session.full_name(name) in session.recorded))
     comparison = Comparison()

@@ -4,14 +4,14 @@ import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
-from impedance_bringup import session as sessions
-from impedance_bringup.config_file import Config
-from impedance_bringup.graph import Graph, resolve
 from impedance_bringup.programs import programs_of
-from impedance_bringup.session import Session
 from impedance_core import topics
 from impedance_core.errors import InputError
 from impedance_core.messages import Block, Diagnostics, JsonValue
+from impedance_core.session import folder as sessions
+from impedance_core.session.config import Config
+from impedance_core.session.folder import Session
+from impedance_core.session.graph import Graph, resolve
 
 
 def prepare(config: Config, given: Mapping[str, str]) -> Graph:
@@ -42,7 +42,7 @@ def conclude(graph: Graph) -> list[str]:
 
     A run that stored nothing leaves no folder, so that its name is free again.
     """
-    from impedance_bringup.reporting import report_session
+    from impedance_protocols.reporting import report_session
 
     session = Session(graph.out)
     if not (graph.out / "bag").exists() or _holds_nothing(session):

@@ -2,19 +2,21 @@
 
 from collections.abc import Mapping
 
-from impedance_bringup.config_file import FOLDER, ProgramEntry
-from impedance_bringup.graph import parameters_of
-from impedance_bringup.session import Session
 from impedance_core.bags import read_bag
 from impedance_core.files import read_yaml
+from impedance_core.session.config import ProgramEntry, installed
+from impedance_core.session.folder import Session
+from impedance_core.session.graph import parameters_of
 from impedance_viz.history import WATCHED, History
 from impedance_viz.layout import BrowserParams
 
 
-def view_parameters(protocol: str, given: Mapping[str, str]) -> BrowserParams:
-    """Return a protocol's layout from `shared/views.yaml`, with `given` laid over it."""
-    programs = read_yaml(FOLDER / "shared" / "views.yaml")["programs"]
-    values = parameters_of(ProgramEntry(**programs["markers"]), {"protocol": protocol})
+def view_parameters(experiment: str, given: Mapping[str, str]) -> BrowserParams:
+    """Return an experiment's layout from `shared/views.yaml`, with `given` laid over it."""
+    programs = read_yaml(installed("shared/views.yaml"))["programs"]
+    values = parameters_of(
+        ProgramEntry(**programs["markers"]), {"protocol": experiment, "experiment": experiment}
+    )
     params: BrowserParams = BrowserParams.checked({**values, **given}, "view")
     return params
 

@@ -1,8 +1,8 @@
 import pytest
 
-from impedance_bringup.config_file import load_config, protocols
-from impedance_bringup.graph import resolve
 from impedance_core.errors import InputError
+from impedance_core.session.config import load_config, protocols
+from impedance_core.session.graph import resolve
 
 
 @pytest.mark.parametrize("protocol", protocols())

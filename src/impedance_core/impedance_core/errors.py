@@ -1,5 +1,8 @@
 """The exceptions that users see, and the wording of validation failures."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from pydantic import ValidationError
 
 
@@ -21,3 +24,12 @@ def describe_invalid(error: ValidationError) -> str:
     if isinstance(first["input"], (str, int, float)):
         cause += f" (got {first['input']!r:.60})"
     return f"{place}: {cause}" if place else cause
+
+
+@contextmanager
+def naming(source: str) -> Iterator[None]:
+    """Begin the message of any `InputError` with `source`, the file that it is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {str(error).removeprefix(f'{source}: ')}") from None

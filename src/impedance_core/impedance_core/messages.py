@@ -18,6 +18,9 @@ from impedance_core.arrays import Array
 
 NS_PER_S = 1_000_000_000
 JsonT = TypeVar("JsonT", bound="JsonValue")
+#: What JSON may hold in a field, by the type of the field's default.
+_JSON_KINDS: dict[type, Any] = {str: str, dict: dict, tuple: list, list: list}
+_JSON_KINDS |= dict.fromkeys((bool, int, float), (int, float))
 
 
 class Value(Protocol):
@@ -256,8 +259,15 @@ class JsonValue:
     @classmethod
     def read(cls: type[JsonT], message: Any) -> JsonT:
         content = json.loads(message.data)
-        # Keys that a later release adds are ignored.
-        return cls(**{f.name: content[f.name] for f in fields(cls) if f.name in content})
+        if not isinstance(content, dict):
+            raise TypeError("not a JSON object")
+        # Keys that a later release adds are ignored, and null stands for the default.
+        given = {f.name: content[f.name] for f in fields(cls) if content.get(f.name) is not None}
+        blank = cls()
+        for name, value in given.items():
+            if not isinstance(value, _JSON_KINDS[type(getattr(blank, name))]):
+                raise TypeError(f"{name} is of the wrong type")
+        return cls(**given)
 
 
 @dataclass(frozen=True)
@@ -286,7 +296,7 @@ class Task(JsonValue):
         instruction: a sentence for the participant.
         target, cursor, tolerance: what the screen shows, in the task's unit; empty when hidden.
         cocontraction: how hard the person is asked to stiffen, 0 to 1.
-        extra: what the participant does not see, such as a disturbance for the plant.
+        extra: commands for the plant as JSON, written and read through `plant_commands`.
     """
 
     block: str = ""

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import yaml
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from impedance_core.errors import InputError, describe_invalid
 from impedance_core.files import atomic_text, check_version, read_yaml
@@ -76,3 +76,16 @@ def read_model(path: str | Path) -> dict[str, Any]:
     content = read_yaml(path)
     check_version(content, FORMAT_VERSION, path)
     return content
+
+
+def option(default: Any, description: str, metavar: str = "", **rules: Any) -> Any:
+    """Return a field of `Settings` that is also an option of a command: `a_b` becomes `--a-b`.
+
+    `default` is `...` if it is required. `rules` are pydantic's bounds, and for the command line
+    `flags` (other spellings), `nargs` and `positional`. Without `nargs`, a tuple's flag repeats.
+    """
+    shown: dict[str, Any] = {
+        key: rules.pop(key) for key in ("flags", "nargs", "positional") if key in rules
+    }
+    shown |= {"metavar": metavar} if metavar else {}
+    return Field(default=default, description=description, json_schema_extra=shown, **rules)

@@ -68,6 +68,7 @@ NULL_ACTIVATION = Topic(
 STIFFNESS_MATRIX = Topic(
     "stiffness_matrix", Joints, "position: positive definite endpoint stiffness xx, xy, … in N/m"
 )
+ESTIMATE = Topic("estimate", Joints, "position: the columns of `myoimp estimate`, by any method")
 CURSOR = Topic("cursor", Joints, "position: the force cursor and its mean, as fractions of MVF")
 DRIVES = Topic("drives", Joints, "position: the flexor's and the extensor's drive, 0 to 1")
 JOINT_REFERENCE = Topic(

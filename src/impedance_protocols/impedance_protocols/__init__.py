@@ -1,1 +1,1 @@
-"""Trial sequences, performance measures and statistics."""
+"""The experiments, a folder each, and what they share: protocols, reports and studies."""

@@ -17,9 +17,9 @@ from impedance_core.join import Join, Side
 from impedance_core.messages import NS_PER_S, Document, Joints, Task
 from impedance_core.model_slot import NOTICE_S, announcement
 from impedance_core.models import Model
+from impedance_core.session.progress import MODEL_FILE, Progress, append_trial, read_trials
 from impedance_core.stage import Io, PacedParams, Stage
 from impedance_core.topics import Topic
-from impedance_protocols.progress import MODEL_FILE, Progress, append_trial, read_trials
 
 ResultT = TypeVar("ResultT")
 #: Yields what to show for one frame; None withholds the frame, which stops a lockstep loop.
@@ -113,6 +113,13 @@ class Protocol(Stage):
         while not results:
             yield None if lockstep else Task(phase="rest", instruction="Relax: calibrating.")
         return results[0]
+
+    def say_fit(self, lines: Iterable[str], warnings: Iterable[str] = ()) -> None:
+        """Tell the user how a fit went."""
+        for line in lines:
+            self.io.log(line)
+        for line in warnings:
+            self.io.log(line, "warning")
 
     def install(self, model: Model) -> Script[None]:
         """Save a fitted model in the session, and wait until every node uses it."""

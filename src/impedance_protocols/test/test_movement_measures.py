@@ -6,8 +6,12 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from impedance_protocols.movement_measures import index_of_difficulty, mutual_information, sparc
 from impedance_protocols.repeated_measures import wilcoxon_p
+from impedance_protocols.wrist.movement_measures import (
+    index_of_difficulty,
+    mutual_information,
+    sparc,
+)
 
 
 def bell(time, centre=0.0):

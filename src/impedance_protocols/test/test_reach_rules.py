@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from impedance_protocols.reach import Reach, Sample
+from impedance_protocols.wrist.reach import Reach, Sample
 
 STEP = 0.04
 

@@ -33,6 +33,7 @@ class Report:
 
     Attributes:
         results: the figures for summary.json.
+        facts: what else summary.json says of how they were made.
         headlines: the few lines that the command also prints.
     """
 
@@ -40,6 +41,7 @@ class Report:
     results: dict[str, Any] = field(default_factory=dict)
     headlines: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    facts: dict[str, Any] = field(default_factory=dict)
     _parts: list[str] = field(default_factory=list)
 
     def heading(self, text: str) -> None:

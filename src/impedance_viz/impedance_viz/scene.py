@@ -8,8 +8,9 @@ import numpy as np
 from impedance_core import topics
 from impedance_core.arrays import Array
 from impedance_core.messages import Task
+from impedance_core.plant_commands import HandleCommand, JointPush, ToolScene
 from impedance_viz.history import Moment
-from impedance_viz.layout import Aim, Layout, finite
+from impedance_viz.layout import Aim, Layout
 from impedance_viz.robot import Robot
 from impedance_viz.shapes import Shape, arrow, ball, ellipsoid, label
 
@@ -74,7 +75,7 @@ class Scene:
         if (stiffness := self._stiffness(moment)) is not None:
             matrix = stiffness / self.layout.stiffness_scale
             shapes.append(ellipsoid("stiffness", tip, matrix, COLORS["stiffness"]))
-        for height in finite(task.extra.get("surface", ()))[:1]:
+        if (height := (ToolScene.of(task) or ToolScene()).surface) is not None:
             centre, size = np.array([*self.layout.origin[:2], height]), np.array([0.4, 0.4, 0.004])
             shapes.append(Shape("surface", 0, "box", centre, size, COLORS["surface"]))
         # These two move the robot, so they come last.
@@ -109,12 +110,12 @@ class Scene:
     def _forces(self, moment: Moment, task: Task, tip: Array) -> Iterator[Shape]:
         forces = {name: w.force for name, topic in _FORCES.items() if (w := moment.get(topic))}
         torques = moment.named(topics.EXTERNAL_TORQUE, "effort")
-        push = finite(task.extra.get("push", task.extra.get("load", task.extra.get("force", ()))))
-        if len(push) == 3:
-            forces["push"] = push
-        elif len(push) == 1:
+        if (scene := ToolScene.of(task)) and any(scene.force):
+            forces["push"] = np.array(scene.force)
+        push, handle = JointPush.of(task) or JointPush(), HandleCommand.of(task) or HandleCommand()
+        if torque := push.push + handle.load:
             for joint in self.layout.task_joints[:1]:
-                torques[joint] = torques.get(joint, 0.0) + push[0]
+                torques[joint] = torques.get(joint, 0.0) + torque
         if self.robot and (torques := self._known(torques)):
             jacobian = self.robot.jacobian(list(torques))
             forces["push"] = np.linalg.pinv(jacobian.T) @ list(torques.values())

@@ -31,12 +31,7 @@ _ANGLE_NOISE, _TORQUE_NOISE = 1e-4, 0.02  # of the sensors: rad, N m
 
 
 class Command(NamedTuple):
-    """What the device does. The default holds the elbow at 90°.
-
-    Under torque control it applies `load` (N m, flexion positive) plus noise of standard
-    deviation `perturbation` (N m); otherwise it imposes an angle of that deviation (rad).
-    The noise is Gaussian and flat from 0 to `bandwidth_hz`.
-    """
+    """A `HandleCommand` as plain numbers, which the device limits and blends."""
 
     torque_control: bool = False
     load: float = 0.0

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from impedance_bringup.console import say, show
+from impedance_core.console import say, show
 from impedance_core.errors import InputError
 
 
@@ -15,14 +15,14 @@ def add_parser(subparsers: Any) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
-    from impedance_bringup.session import Session
+    from impedance_core.session.folder import Session
     from impedance_protocols.questionnaire import QUESTIONS, RATED, RATINGS, read_forms
 
     folder = Session(options.session).path
     forms = read_forms(folder)
     if not forms:
         raise InputError(
-            f"{folder}: no questions are due; aic_up_reaching asks a real person after each block"
+            f"{folder}: no questions are due; a protocol that has some asks only a real person"
         )
     for form in forms:
         if form.open_questions:

@@ -1,12 +1,13 @@
 """`myoimp calibrate`: fit a model to recordings."""
 
 import argparse
-from types import ModuleType
+from pathlib import Path
 from typing import Any
 
-from impedance_bringup import plugins
-from impedance_bringup.console import show
 from impedance_bringup.inputs import add_file_arguments, read_inputs
+from impedance_bringup.options import add_choice, add_settings, checked, given, types_in
+from impedance_core.console import say_each, show
+from impedance_core.recording import Recording
 
 
 def add_parser(subparsers: Any) -> None:
@@ -17,14 +18,33 @@ def add_parser(subparsers: Any) -> None:
         epilog="`myoimp calibrate METHOD --help` says what each method fits and needs; "
         "docs/choosing.md compares them.",
     )
-    plugins.add_choice(parser, "methods", "METHOD", _run)
+    add_choice(parser, "methods", "METHOD", _run)
 
 
-def _run(method: ModuleType, parser: argparse.ArgumentParser, arguments: list[str]) -> None:
+def _run(_name: str, method: Any, parser: argparse.ArgumentParser, arguments: list[str]) -> None:
     add_file_arguments(parser, "MODEL")
-    method.add_arguments(parser)
+    add_settings(parser, method.settings)
     options = parser.parse_intermixed_args(arguments)
-    model, lines = method.calibrate(options, read_inputs(options))
+    values = given(options, method.settings)
+    words = [w for value in values.values() for w in _listed(value) if isinstance(w, str)]
+    recordings = read_inputs(options, words)
+    for name, value in values.items():
+        kinds = list(types_in(method.settings.model_fields[name].annotation))
+        if Recording in kinds:
+            read = _read(options, _listed(value), Path in kinds)
+            values[name] = read if isinstance(value, list) else read[0]
+    model = method.calibrate(recordings, checked(values, method.settings, parser.prog))
+    say_each("warning", getattr(model, "warnings", ()))
     model.save(options.out)
-    for line in (*lines, f"model: {options.out}"):
+    for line in (*method.describe(model), f"model: {options.out}"):
         show(line)
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _read(options: argparse.Namespace, files: list[str], takes_models: bool) -> list[Any]:
+    if takes_models and files[0].endswith((".yaml", ".yml")):
+        return [Path(file) for file in files]
+    return read_inputs(argparse.Namespace(**vars(options) | {"files": files}))

@@ -6,13 +6,11 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from impedance_bringup import plugins
-from impedance_bringup.console import show
 from impedance_bringup.inputs import add_file_arguments, read_inputs
 from impedance_core.arrays import Array
+from impedance_core.console import show
 from impedance_core.errors import InputError
 from impedance_core.files import atomic_text
-from impedance_core.models import read_model
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _YAML = (".yaml", ".yml")
@@ -28,20 +26,15 @@ def add_parser(subparsers: Any) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
+    from emg_processing import estimate, load_model
+
     if options.files[-1].endswith(_YAML) and not options.model.endswith(_YAML):
         raise InputError(f"{options.model}: not a model; give the model first, then the recording")
-    content = read_model(options.model)
-    kind = content.get("kind")
-    if kind not in plugins.names("methods"):
-        raise InputError(
-            f"{options.model}: no method takes a model of kind {kind!r}; calibrate again"
-        )
+    model = load_model(options.model)
     recording, *others = read_inputs(options, [options.model])
     if others:
         raise InputError(f"{others[0].source}: a separate trial; estimate one at a time")
-    columns = plugins.load("methods", str(kind)).estimate(
-        content, options.model, recording, options
-    )
+    columns = estimate(model, recording, options.emg, options.model).columns()
     _write(options.out, columns)
     show(f"{len(columns['time'])} rows of {', '.join(columns)}: {options.out}")
 

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from impedance_bringup.console import show
+from impedance_core.console import show
 from impedance_core.errors import InputError
 
 
@@ -23,9 +23,9 @@ def add_parser(subparsers: Any) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
-    from impedance_bringup.graph import parse_assignments
     from impedance_bringup.replaying import replay
-    from impedance_bringup.session import Session, check_unused
+    from impedance_core.session.folder import Session, check_unused
+    from impedance_core.session.graph import parse_assignments
 
     given = parse_assignments(options.assignments)
     out = Path(folder).expanduser() if (folder := given.pop("out", "")) else None
@@ -43,6 +43,6 @@ def _run(options: argparse.Namespace) -> None:
         f"over {result['compared']} messages{unmatched}"
     )
     if out:
-        from impedance_bringup.reporting import report_session
+        from impedance_protocols.reporting import report_session
 
         show(report_session(Session(out), replay=result)[-1])

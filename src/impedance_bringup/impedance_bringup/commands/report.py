@@ -5,7 +5,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from impedance_bringup.console import show
+from impedance_core.console import show
 from impedance_core.errors import InputError
 
 
@@ -23,8 +23,8 @@ def add_parser(subparsers: Any) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
-    from impedance_bringup.reporting import report_group, report_session
-    from impedance_bringup.session import Session, check_unused
+    from impedance_core.session.folder import Session, check_unused
+    from impedance_protocols.reporting import report_group, report_session
 
     paths = {Path(path).resolve(): path for path in options.sessions}
     sessions = [Session(path) for path in paths.values()]

@@ -4,9 +4,9 @@ import argparse
 import os
 from typing import Any
 
-from impedance_bringup.config_file import load_config, protocols
-from impedance_bringup.console import show
+from impedance_core.console import show
 from impedance_core.errors import InputError, RunError
+from impedance_core.session.config import load_config, protocols
 
 
 def add_parser(subparsers: Any) -> None:
@@ -27,10 +27,10 @@ def add_parser(subparsers: Any) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
-    from impedance_bringup.graph import parse_assignments
     from impedance_bringup.programs import programs_of, started
     from impedance_bringup.running import conclude, prepare
     from impedance_core.ros.process import Ending, NodeSpec, require_ros, run_nodes
+    from impedance_core.session.graph import parse_assignments
 
     config = load_config(options.protocol)
     if options.show_args:

@@ -1,18 +1,23 @@
 """`myoimp study`: run a simulation study."""
 
 import argparse
-from types import ModuleType
+from pathlib import Path
 from typing import Any
 
-from impedance_bringup import plugins
+from impedance_bringup.options import add_choice, add_settings, checked, given
+from impedance_core.console import show
 
 
 def add_parser(subparsers: Any) -> None:
     """Add the command."""
     parser = subparsers.add_parser("study", help="run a simulation study and write its report")
-    plugins.add_choice(parser, "studies", "STUDY", _run)
+    add_choice(parser, "studies", "STUDY", _run)
 
 
-def _run(study: ModuleType, parser: argparse.ArgumentParser, arguments: list[str]) -> None:
-    study.add_arguments(parser)
-    study.run(parser.parse_args(arguments))
+def _run(name: str, study: Any, parser: argparse.ArgumentParser, arguments: list[str]) -> None:
+    add_settings(parser, study.settings)
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="a new folder")
+    options = parser.parse_intermixed_args(arguments)
+    settings = checked(given(options, study.settings), study.settings, parser.prog)
+    for line in study.run(name, settings, options.out):
+        show(line)

@@ -5,7 +5,7 @@ import signal
 from contextlib import closing, suppress
 from typing import Any
 
-from impedance_bringup.console import say
+from impedance_core.console import say
 from impedance_core.errors import InputError
 
 
@@ -23,14 +23,14 @@ def add_parser(subparsers: Any) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
-    from impedance_bringup.graph import parse_assignments
-    from impedance_bringup.session import Session
     from impedance_bringup.viewing import history_of, view_parameters
+    from impedance_core.session.folder import Session
+    from impedance_core.session.graph import parse_assignments
     from impedance_viz.browser import Browser
     from impedance_viz.playback import Playback
 
     session = Session(options.session)
-    params = view_parameters(session.graph.protocol, parse_assignments(options.assignments))
+    params = view_parameters(session.graph.analysis, parse_assignments(options.assignments))
     history = history_of(session)
     if history.newest == history.oldest:
         raise InputError(f"{session.path}: the bag holds nothing to watch; view another session")

@@ -11,11 +11,11 @@ from rclpy.node import Node
 
 from impedance_core import topics
 from impedance_core.errors import InputError, RunError
+from impedance_core.hosting import Hosted
 from impedance_core.messages import ERROR, WARN, Diagnostics, ros_class
 from impedance_core.ros.node_io import NodeIo, make_publisher, qos
 from impedance_core.ros.parameters import declare
 from impedance_core.ros.peers import NODES, SILENT_S, Announcement, Peers
-from impedance_core.stage import Stage
 from impedance_core.topics import Topic
 
 #: Longest wait (s) for messages under way at the end. `ros2 launch` escalates after 5 s.
@@ -33,7 +33,7 @@ class Host(NodeIo):
         before_connecting: called once all peers are heard, to subscribe to their topics.
     """
 
-    def __init__(self, stage: type[Stage], node: Node, executor: Any) -> None:
+    def __init__(self, stage: type[Hosted], node: Node, executor: Any) -> None:
         super().__init__(node, executor)
         params, graph = declare(node, stage.PARAMS)
         self.peers = Peers({*graph.peers, self.name})

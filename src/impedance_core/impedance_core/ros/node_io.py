@@ -10,8 +10,8 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Trigger
 
+from impedance_core.hosting import Io, Level
 from impedance_core.messages import ros_class
-from impedance_core.stage import Io, Level
 from impedance_core.topics import Topic, ValueT
 
 #: Messages kept per topic: seconds of slack for a reader that is briefly held up.

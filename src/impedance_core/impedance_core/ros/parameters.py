@@ -8,7 +8,7 @@ from pydantic.fields import FieldInfo
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.node import Node
 
-from impedance_core.stage import Params
+from impedance_core.params import Params
 
 _ROS_OWN = ("use_sim_time", "start_type_description_service")
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from impedance_core.errors import InputError
+from impedance_core.hosting import Hosted
 from impedance_core.ros import _fastdds
-from impedance_core.stage import Stage
 
 _TICK_S = 0.04
 _EXIT_STATUS = {"refused": 2, "failed": 1}
@@ -21,7 +21,7 @@ class NodeSpec:
     """A node to start."""
 
     name: str
-    stage: type[Stage]
+    stage: type[Hosted]
     parameters: Mapping[str, Any] = field(default_factory=dict)
     remap: Mapping[str, str] = field(default_factory=dict)
     namespace: str = ""
@@ -115,7 +115,7 @@ def run_nodes(specs: Sequence[NodeSpec], arguments: Sequence[str] = ()) -> Endin
     return Ending(worst.outcome, worst.error)
 
 
-def run_executable(stage: type[Stage]) -> int:
+def run_executable(stage: type[Hosted]) -> int:
     """Run one node, named after its module, with ROS arguments from the command line."""
     try:
         ending = run_nodes([NodeSpec(stage.__module__.rpartition(".")[2], stage)], sys.argv)

@@ -11,6 +11,7 @@ from impedance_core.errors import InputError
 from impedance_core.join import Join, Side
 from impedance_core.messages import NS_PER_S, WARN, Joints, Task, Wrench
 from impedance_core.model_slot import ModelSlot
+from impedance_core.plant_commands import ExoCommand
 from impedance_core.stage import Io, Params, Stage
 from nms_torque.admittance import DAMPING, INERTIA, MAX_SPEED, Admittance
 from nms_torque.model import NmsModel
@@ -31,7 +32,7 @@ class AdmittanceParams(Params):
         default=0.2, gt=0, le=2, description="how far the reference may leave the robot, rad"
     )
     control: Literal["task", "emg", "blended"] = Field(
-        default="task", description="the law, or task to take it from the task's extra"
+        default="task", description="the law, or task to take it from the protocol"
     )
     model: str = Field(default="", description="nms model, for the handle's Jacobian")
 
@@ -71,7 +72,7 @@ class AdmittanceController(Stage):
         self._slot.advance(stamp)
         control = self.params.control
         if control == "task":
-            control = task.extra.get("control") if task else None
+            control = (ExoCommand.of(task) or ExoCommand()).control
         torque, angles = estimate.pick(names, "effort"), state.pick(names)
         if control == "blended":
             torque = torque + self._handle_torque(state, wrench)

@@ -5,6 +5,7 @@ import numpy as np
 from impedance_core import topics
 from impedance_core.join import Join, Side
 from impedance_core.messages import NS_PER_S, Joints, Task, Wrench
+from impedance_core.plant_commands import CursorSetup
 from impedance_core.stage import Io, Params, Stage
 from sim_plant.force_cursor import ForceCursor
 
@@ -14,12 +15,7 @@ _FARTHEST = 2.0  # MVF
 
 
 class Cursor(Stage):
-    """The task's `extra` sets it up, and without that there is no cursor.
-
-    `mvf` (N) is the unit of position. With `tare` (3,) in N the cursor follows the force sensor,
-    and without it the force estimated from EMG. `shake` is how far it swings, in MVF, while the
-    virtual stiffness is at `baseline` (N/m).
-    """
+    """The task's `CursorSetup` sets it up, and without that there is no cursor."""
 
     def __init__(self, params: Params, io: Io) -> None:
         super().__init__(params, io)
@@ -34,23 +30,23 @@ class Cursor(Stage):
         self, frame: Joints, measured: Wrench | None, estimated: Wrench | None, task: Task | None
     ) -> None:
         seconds = 0.0 if self._stamp is None else (frame.stamp - self._stamp) / NS_PER_S
-        self._stamp, setup = frame.stamp, task.extra if task else {}
-        if not setup:
+        self._stamp, setup = frame.stamp, CursorSetup.of(task) or CursorSetup()
+        if not setup.mvf:
             self._cursor = ForceCursor()  # it reappears at rest
         force = None
-        if "tare" in setup:
-            force = measured.force - setup["tare"] if measured else None
+        if setup.tare:
+            force = measured.force - setup.tare if measured else None
         elif estimated and estimated.frame:
             force = estimated.force
-        if force is None or not np.isfinite(force).all() or not setup.get("mvf", 0) > 0:
+        if force is None or not np.isfinite(force).all() or not setup.mvf:
             self._publish(Joints(frame.stamp))
             return
         # A frame without an estimate counts as relaxed.
-        stiffness = np.nan_to_num(frame.pick(["stiffness"])[0]) / setup.get("baseline", np.inf)
+        stiffness = np.nan_to_num(frame.pick(["stiffness"])[0]) / (setup.baseline or np.inf)
         self._cursor.step(
-            np.clip(force / setup["mvf"], -_FARTHEST, _FARTHEST),
+            np.clip(force / setup.mvf, -_FARTHEST, _FARTHEST),
             float(stiffness),
-            setup.get("shake", 0.0),
+            setup.shake,
             seconds if 0 < seconds < _LONGEST_FRAME_S else 0.0,
         )
         self._publish(

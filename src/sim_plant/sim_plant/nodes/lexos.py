@@ -8,6 +8,7 @@ from pydantic import Field
 from impedance_core import topics
 from impedance_core.join import Join, Side
 from impedance_core.messages import WARN, Joints, Task, Wrench
+from impedance_core.plant_commands import ExoCommand
 from impedance_core.stage import Io, PacedParams, Stage
 from sim_plant import wearer
 from sim_plant.command_clock import CommandClock
@@ -29,8 +30,7 @@ class LExosParams(PacedParams):
 class LExosPlant(Stage):
     """Simulate up to each envelope frame, under the commands of the frame before.
 
-    A reference on `joint_reference` is followed. Without one, the task's `extra["control"]` of
-    "free" releases the device, and its `extra["pose"]` moves it there. Otherwise it holds.
+    A reference on `joint_reference` is followed. Without one, it obeys the task's `ExoCommand`.
     """
 
     PARAMS = LExosParams
@@ -62,7 +62,7 @@ class LExosPlant(Stage):
         # Without inputs, the wall clock has taken over.
         self.io.health.set(*(() if self._inputs else (WARN, "holding: frames have stopped")))
         muscles, reference, task = self._inputs or (None, None, None)
-        if not self._command(reference or Joints(stamp), task.extra if task else {}):
+        if not self._command(reference or Joints(stamp), ExoCommand.of(task)):
             self.io.health.count("refused commands")
             exos.hold()
         exos.advance(seconds, (muscles or Joints(stamp)).pick(wearer.JOINTS, "effort"))
@@ -73,19 +73,18 @@ class LExosPlant(Stage):
             Joints(stamp, JOINTS, data.qpos.copy(), data.qvel.copy(), data.qfrc_actuator.copy())
         )
 
-    def _command(self, reference: Joints, extra: dict) -> bool:
+    def _command(self, reference: Joints, command: ExoCommand | None) -> bool:
         exos = self._exos
         if reference.names:
             moving = len(reference.velocity)
             speed = reference.pick(wearer.JOINTS, "velocity") if moving else np.zeros(2)
             return exos.follow(reference.pick(wearer.JOINTS), speed)
-        if extra.get("control") == "free":
+        if command is None:
+            return False
+        if command.control == "free":
             exos.release()
-        elif "pose" in extra:
-            try:
-                return exos.move_to(np.array(extra["pose"], dtype=float).reshape(2))
-            except (TypeError, ValueError):
-                return False
+        elif command.pose:
+            return exos.move_to(np.array(command.pose))
         else:
             exos.hold()
         return True

@@ -1,11 +1,12 @@
 """The simulated manipulandum, with the simulated participant's forearm strapped to it."""
 
 import numpy as np
-from pydantic import Field, TypeAdapter, ValidationError
+from pydantic import Field
 
 from impedance_core import topics
 from impedance_core.join import Join, Side
 from impedance_core.messages import NS_PER_S, WARN, Block, Joints, StreamInfo, Task, to_stamp
+from impedance_core.plant_commands import HandleCommand
 from impedance_core.stage import Io, Params, Stage
 from impedance_core.topics import Topic, info_topic
 from sim_plant.manipulandum import RATE_HZ, Command, Limb, Manipulandum
@@ -18,7 +19,6 @@ HANDLE = Topic(
 _JOINT = ("elbow",)
 _COLUMNS = ("angle", "torque", "true_damping", "true_stiffness")
 _UNITS = ("rad", "N·m", "N·m·s/rad", "N·m/rad")
-_COMMAND = TypeAdapter(Command)
 
 
 class ManipulandumParams(Params):
@@ -26,7 +26,7 @@ class ManipulandumParams(Params):
 
 
 class ManipulandumPlant(Stage):
-    """Simulate up to each stamp of the forearm, under the command in the last task's `extra`.
+    """Simulate up to each stamp of the forearm, under the last task's `HandleCommand`.
 
     Without a recent, valid command the handle is held.
     """
@@ -69,11 +69,10 @@ class ManipulandumPlant(Stage):
         self._publish_handle(Joints(stamp, _JOINT, np.array([device.angle]), effort=load))
 
     def _command(self, task: Task | None) -> Command:
-        try:
-            return _COMMAND.validate_python(task.extra if task else {})
-        except ValidationError:
+        if (asked := HandleCommand.of(task)) is None:
             self.io.health.count("refused commands")
             return Command()
+        return Command(**vars(asked))
 
 
 main = ManipulandumPlant.main

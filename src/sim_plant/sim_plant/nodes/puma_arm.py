@@ -8,6 +8,7 @@ from pydantic import Field
 from impedance_core import topics
 from impedance_core.join import Join, Side
 from impedance_core.messages import WARN, Joints, Pose, Task, Wrench
+from impedance_core.plant_commands import ToolScene
 from impedance_core.stage import Io, PacedParams, Stage
 from sim_plant.command_clock import CommandClock
 from sim_plant.puma_arm import PumaArm, Surface
@@ -28,8 +29,7 @@ class ArmParams(PacedParams):
 class PumaArmPlant(Stage):
     """Simulate up to each command's stamp, publish the state there, and take the command.
 
-    The task's `extra["force"]` (x, y, z in N) pushes the tool, and `extra["surface"]` is the
-    height (m) of a horizontal surface. If tasks stop or pause, the push ends and the surface stays.
+    It obeys the task's `ToolScene`. If tasks stop or pause, the push ends and the surface stays.
     """
 
     PARAMS = ArmParams
@@ -64,18 +64,14 @@ class PumaArmPlant(Stage):
                 self.io.health.count("refused commands")
 
     def _set_scene(self, task: Task) -> None:
-        try:
-            force = np.array(task.extra.get("force", (0, 0, 0)), dtype=float).reshape(3)
-            height = float(task.extra.get("surface", -math.inf))
-            # A surface that appeared well above the tool would fling it.
-            placed = self._surface is not None and height == self._surface.height
-            valid = np.isfinite(force).all() and (placed or height <= self._arm.pose[2] + 0.01)
-        except (TypeError, ValueError, AttributeError, OverflowError):
-            valid = False
-        if not valid:
+        scene = ToolScene.of(task)
+        height = -math.inf if scene is None or scene.surface is None else scene.surface
+        # A surface that appeared well above the tool would fling it.
+        placed = self._surface is not None and height == self._surface.height
+        if scene is None or not (placed or height <= self._arm.pose[2] + 0.01):
             self.io.health.count("refused scenes")
             return
-        self._force = force
+        self._force = np.array(scene.force)
         self._surface = Surface(height, self.params.surface_stiffness) if height > -2 else None
 
     def _advance(self, stamp: int, seconds: float) -> None:

@@ -8,6 +8,7 @@ from pydantic import Field
 from impedance_core import topics
 from impedance_core.join import Join, Side
 from impedance_core.messages import WARN, Joints, Task
+from impedance_core.plant_commands import JointPush
 from impedance_core.stage import Io, PacedParams, Stage
 from sim_plant.command_clock import CommandClock
 from sim_plant.puma_joint import MAX_STIFFNESS, MAX_TORQUE, PumaJoint
@@ -31,7 +32,7 @@ class PumaParams(PacedParams):
 class PumaJointPlant(Stage):
     """Simulate up to each command's stamp, publish the state there, and take the command.
 
-    The external torque is the sum of the parameter `push`, the task's `extra["push"]`, and the
+    The external torque is the sum of the parameter `push`, the task's `JointPush`, and the
     last message on `external_torque` for half a second.
     """
 
@@ -50,7 +51,8 @@ class PumaJointPlant(Stage):
         io.subscribe(topics.EXTERNAL_TORQUE, self._on_push)
 
     def _on_command(self, reference: Joints, gains: Joints | None, task: Task | None) -> None:
-        self._task_push = self._finite(task.extra.get("push", 0.0)) if task else 0.0
+        asked = JointPush.of(task)
+        self._task_push = self._finite(asked.push if asked else math.nan)
         if not self._clock.reach(reference.stamp) or not reference.names:
             return
         q, qd, feedforward = (
@@ -66,8 +68,8 @@ class PumaJointPlant(Stage):
         self._outside_push = self._finite(push.pick(_JOINT, "effort")[0])
         self._outside_until = self._joint.time + _PUSH_LASTS_S
 
-    def _finite(self, push: object) -> float:
-        if isinstance(push, (int, float)) and math.isfinite(push):
+    def _finite(self, push: float) -> float:
+        if math.isfinite(push):
             return min(max(push, -MAX_TORQUE), MAX_TORQUE)
         self.io.health.count("refused pushes")
         return 0.0

@@ -1,0 +1,78 @@
+"""A method of estimation, and running any method's model over a recording."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Generic
+
+import numpy as np
+
+from emg_processing.selection import envelopes_of, model_emg
+from impedance_core import plugins
+from impedance_core.errors import InputError
+from impedance_core.estimator import Estimates, Estimator
+from impedance_core.models import Model, ModelT, SettingsT, read_model
+from impedance_core.recording import Recording
+
+
+@dataclass(frozen=True)
+class Method(Generic[ModelT, SettingsT]):
+    """What an entry point of `myoimpedance.methods` gives. Its name is the model's `kind`.
+
+    Attributes:
+        settings: the options of `myoimp calibrate`, whose help is this class's docstring.
+        fit: makes a model from the trials, a recording each, and the settings.
+        describe: gives a model's scores, as lines for the user.
+    """
+
+    model: type[ModelT]
+    estimator: type[Estimator]
+    settings: type[SettingsT]
+    fit: Callable[[Sequence[Recording], SettingsT], ModelT]
+    describe: Callable[[ModelT], list[str]] = lambda model: []
+
+    def calibrate(self, recordings: Sequence[Recording], settings: SettingsT) -> ModelT:
+        """Return the model that `myoimp calibrate` writes for these trials and options."""
+        if not recordings:
+            raise InputError("there is nothing to fit; give at least one trial")
+        return self.fit(recordings, settings)
+
+
+def method_of(kind: object, source: str | Path = "") -> Method[Any, Any]:
+    """Return the method whose models are of this `kind`; `source` names the model in errors."""
+    if kind not in list(plugins.found("methods")):
+        raise InputError(
+            f"{source or 'method'}: no method takes a model of kind {kind!r}; calibrate again, "
+            "or install the package that has it"
+        )
+    method: Method[Any, Any] = plugins.load("methods", str(kind))
+    return method
+
+
+def load_model(path: str | Path) -> Any:
+    """Read a model of any installed method."""
+    content = read_model(path)
+    return method_of(content.get("kind"), path).model.from_content(content, path)
+
+
+def estimate(
+    model: Model, recording: Recording, emg: str | None = None, source: str = "the model"
+) -> Estimates:
+    """Run a model over a recording, causally, as its node would: `myoimp estimate`.
+
+    `emg` names columns to use for the model's channels, and `source` names the model in errors.
+    """
+    build = method_of(model.kind, source).estimator
+    channels, chain = getattr(model, "channels", ()), getattr(model, "preprocessing", None)
+    if channels and chain:
+        frames = envelopes_of(model_emg(recording, channels, source, emg), chain, recording.source)
+        if frames.step_s > 1.001 * chain.step_s:  # a slow file gives a frame for each sample
+            model = model.model_copy(update={"preprocessing": chain.changed(step_s=frames.step_s)})
+        estimator, time, envelopes = build(model), frames.time, frames.values
+    elif emg:
+        raise InputError(f"{source}: this model takes no EMG; calibrate one with --emg")
+    else:
+        estimator = build(model)
+        time = estimator.clock(recording)
+        envelopes = np.empty((len(time), 0))
+    return estimator.estimate(time, envelopes, estimator.measured_in(recording, time))

@@ -1,1 +1,0 @@
-"""Simulation studies for `myoimp study`. Each module has `add_arguments(parser)` and `run`."""

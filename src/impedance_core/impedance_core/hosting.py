@@ -1,0 +1,94 @@
+"""What a stage and its host ask of each other."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar, Literal, Protocol
+
+from impedance_core.messages import OK, Status
+from impedance_core.params import Params
+from impedance_core.topics import Topic, ValueT
+
+Level = Literal["info", "warning", "error"]
+
+
+class Health:
+    """What a node reports on /diagnostics: a level, a message and named counters or figures."""
+
+    def __init__(self) -> None:
+        self.level = OK
+        self.message = "ok"
+        self.values: dict[str, Any] = {}
+
+    def set(self, level: int = OK, message: str = "ok") -> None:
+        """Replace the level and the message."""
+        self.level, self.message = level, message
+
+    def count(self, name: str, amount: int = 1) -> None:
+        """Add to a counter."""
+        self.values[name] = self.values.get(name, 0) + amount
+
+    def status(self, name: str) -> Status:
+        """Return the diagnostics entry."""
+        values = {key: str(value) for key, value in self.values.items()}
+        return Status(name, self.level, self.message, values=values)
+
+
+class Io(ABC):
+    """A stage's link to the world: an rclpy node, or a plain queue for replay and studies.
+
+    All callbacks run on one thread. An `InputError` raised in one ends the run with that line.
+    """
+
+    #: The rclpy node, for what this class does not offer; None without ROS.
+    node: Any = None
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.health = Health()
+
+    @abstractmethod
+    def publisher(self, topic: Topic[ValueT]) -> Callable[[ValueT], None]:
+        """Return a function that publishes on `topic`. Call this in the stage's constructor."""
+
+    @abstractmethod
+    def subscribe(self, topic: Topic[ValueT], callback: Callable[[ValueT], None]) -> None:
+        """Call `callback` with each value on `topic`. Call this in the stage's constructor."""
+
+    @abstractmethod
+    def is_published(self, topic: Topic[Any]) -> bool:
+        """Whether any node publishes `topic`."""
+
+    @abstractmethod
+    def every(self, period_s: float, callback: Callable[[], None]) -> None:
+        """Call `callback` by the wall clock while the run lasts. Without ROS it is never called."""
+
+    @abstractmethod
+    def soon(self, callback: Callable[[], None]) -> None:
+        """Queue `callback` on the stage's thread. Safe to call from any thread."""
+
+    @abstractmethod
+    def background(self, work: Callable[[], Any], done: Callable[[Any], None]) -> None:
+        """Run `work` without holding up messages, then `done` with its result."""
+
+    @abstractmethod
+    def service(self, name: str, callback: Callable[[], tuple[bool, str]]) -> None:
+        """Offer a `std_srvs/Trigger` service; `callback` returns success and a message."""
+
+    @abstractmethod
+    def log(self, message: str, level: Level = "info") -> None:
+        """Tell the user something."""
+
+    @abstractmethod
+    def finish(self, outcome: Literal["finished", "interrupted"] = "finished") -> None:
+        """End the whole run. Messages under way are still delivered."""
+
+
+class Hosted(Protocol):
+    """What a host needs of a stage; `Stage` has the details."""
+
+    PARAMS: ClassVar[type[Params]]
+
+    def __init__(self, params: Any, io: Io) -> None: ...
+    def start(self) -> None: ...
+    def stop(self) -> None: ...
+    def close(self) -> None: ...

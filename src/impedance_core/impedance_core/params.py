@@ -1,0 +1,59 @@
+"""The base classes of nodes' parameters."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, get_origin
+
+from pydantic import ConfigDict, Field, ValidationError, ValidationInfo, field_validator
+
+from impedance_core.errors import InputError, describe_invalid
+from impedance_core.models import Settings
+
+
+class Params(Settings):
+    """Base of a node's parameters: flat fields of bool, int, float, str or lists of one of them.
+
+    Each field has a default and a description; its bounds become the ROS parameter's range.
+    """
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _split_lists(cls, value: Any, info: ValidationInfo) -> Any:
+        """Take a list typed on a command line: `1,2,3` or `[1, 2, 3]`."""
+        listed = get_origin(cls.model_fields[info.field_name or ""].annotation) in (list, tuple)
+        if listed and isinstance(value, str):
+            return [item.strip() for item in value.strip("[] ").split(",") if item.strip()]
+        return value
+
+    @classmethod
+    def checked(cls, values: Mapping[str, Any], node: str) -> Any:
+        """Validate `values`; an error names the node and the parameter."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            unknown = error.errors()[0]["type"] == "extra_forbidden"
+            remedy = f"; it has {', '.join(cls.model_fields)}" if unknown else ""
+            raise InputError(f"{node}: parameter {describe_invalid(error)}{remedy}") from None
+
+
+class PacedParams(Params):
+    """Parameters of a node whose behaviour depends on how fast the run goes."""
+
+    speed: str = Field(
+        default="1", description="multiple of real time, or max to run in lockstep without waiting"
+    )
+
+    @field_validator("speed")
+    @classmethod
+    def _positive_or_max(cls, speed: str) -> str:
+        number = speed.replace(".", "", 1).isdecimal()
+        if speed != "max" and not (number and 0.01 <= float(speed) <= 1000):
+            raise ValueError("must be max or a number from 0.01 to 1000")
+        return speed
+
+    @property
+    def pace(self) -> float:
+        """Data seconds per wall second; infinite in lockstep."""
+        return math.inf if self.speed == "max" else float(self.speed)

@@ -1,1 +1,0 @@
-"""One module per `ros2 run` executable."""

@@ -1,0 +1,1 @@
+"""The perturbation experiment of Dai et al. (2019)."""

@@ -1,0 +1,1 @@
+"""Acquiring EMG, with rest and MVC."""

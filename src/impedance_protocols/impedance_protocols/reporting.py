@@ -1,0 +1,141 @@
+"""Turning sessions into summary.json and report.html."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from emg_processing.method import method_of
+from impedance_core import plugins, topics
+from impedance_core.errors import InputError
+from impedance_core.files import atomic_text
+from impedance_core.messages import to_json
+from impedance_core.models import read_model
+from impedance_core.session.folder import Session
+from impedance_protocols.quality_report import add_quality
+from impedance_viz.report import Report
+
+FORMAT_VERSION = 1
+SUMMARY_FILE, REPORT_FILE = "summary.json", "report.html"
+SIMULATED = "Simulated participant: these results show that the software works, not how people do."
+
+
+def _analysis(session: Session) -> ModuleType | None:
+    name = session.graph.analysis
+    return plugins.load("experiments", name) if name in plugins.found("experiments") else None
+
+
+def add_trials(session: Session, report: Report) -> None:
+    """Add a table of every number and word that the protocol recorded for its trials."""
+    cells = [
+        {k: v for k, v in t.items() if not isinstance(v, (list, dict))} for t in session.trials
+    ]
+    if titles := list(dict.fromkeys(key for trial in cells for key in trial)):
+        report.results["trials"] = cells
+        report.heading("Trials")
+        report.table(titles, [[trial.get(key) for key in titles] for trial in cells])
+
+
+def report_session(session: Session, **more: Any) -> list[str]:
+    """Write a session's summary and report, and return the lines to print."""
+    graph, ending = session.graph, session.ending
+    name = session.path.absolute().name
+    report = Report(name if name.startswith(graph.protocol) else f"{graph.protocol}: {name}")
+    method = _add_method(session, report)
+    if analysis := _analysis(session):
+        analysis.analyse(session, report)
+    else:
+        add_trials(session, report)
+        if graph.experiment:
+            report.notices.append(f"No analysis of {graph.experiment} is installed.")
+    source = f"Real EMG, from source:={graph.arguments.get('source')}."
+    report.notices.insert(0, SIMULATED if session.simulated else source)
+    if ending.get("outcome") != "finished":
+        cause = ending.get("error") or ending.get("outcome")
+        report.notices.append(f"The run ended early: {cause}.")
+    if earlier := graph.arguments.get("resume"):
+        report.notices.append(f"Resumed: the signals of the earlier blocks are in {earlier}.")
+    if missed := sum(ending.get("missed_messages", {}).values()):
+        report.notices.append(f"The bag lacks {missed} messages.")
+    more["signal_quality"] = add_quality(session, report)
+    health = _add_health(session, report)
+    report.heading("Arguments")
+    report.table(["argument", "value"], [pair for pair in graph.arguments.items() if pair[1]])
+    facts = {"protocol": graph.protocol, "method": method, "simulated": session.simulated, **ending}
+    return save(report, session.path, {**facts, "diagnostics": health, **more})
+
+
+def report_group(sessions: Sequence[Session], out: Path) -> list[str]:
+    """Write statistics over sessions of one protocol, and return the lines to print."""
+    first = sessions[0]
+    for session in sessions:
+        if session.graph.protocol != first.graph.protocol:
+            raise InputError(f"{session.path}: not a {first.graph.protocol} session; leave it out")
+        if session.simulated != first.simulated:
+            raise InputError(
+                f"{session.path}: real and simulated sessions are never pooled; split them"
+            )
+    analysis = _analysis(first)
+    if analysis is None or not hasattr(analysis, "compare"):
+        raise InputError(
+            f"{first.graph.protocol} has no group statistics; report one session at a time"
+        )
+    report = Report(f"{first.graph.protocol}: {len(sessions)} sessions")
+    report.notices += [SIMULATED] * first.simulated
+    analysis.compare(sessions, report)
+    paths = [str(session.path) for session in sessions]
+    return save(
+        report,
+        out,
+        {"protocol": first.graph.protocol, "simulated": first.simulated, "sessions": paths},
+    )
+
+
+def save(report: Report, folder: Path, facts: dict[str, Any]) -> list[str]:
+    """Write a report and its summary into a folder, and return the lines to print."""
+    summary = {"format_version": FORMAT_VERSION, **facts, **report.facts, "results": report.results}
+    with atomic_text(folder / SUMMARY_FILE) as stream:
+        stream.write(to_json(_strict(summary), indent=2) + "\n")
+    report.save(folder / REPORT_FILE)
+    return [*report.notices, *report.headlines, f"report: {folder / REPORT_FILE}"]
+
+
+def _strict(value: Any) -> Any:
+    """Return `value` with null for each non-finite number, as JSON has no NaN."""
+    if isinstance(value, (np.ndarray, np.generic)):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _add_method(session: Session, report: Report) -> str | None:
+    """Name the method of the session's model, with the model's scores, and return the name."""
+    content = read_model(session.model_path) if session.model_path else {}
+    if (kind := content.get("kind")) not in list(plugins.found("methods")):
+        return None
+    method = method_of(kind)
+    lines = method.describe(method.model.from_content(content, session.path))
+    report.text(f"Method: {'; '.join([str(kind), *lines])}.")
+    return kind
+
+
+def _add_health(session: Session, report: Report) -> dict[str, dict[str, str]]:
+    """Add each node's last word on /diagnostics, and return its counters."""
+    ours = {session.full_name(name): name for name in session.graph.nodes}
+    statuses = (s for array in session.read(topics.DIAGNOSTICS) for s in array.statuses)
+    last = {ours[status.name]: status for status in statuses if status.name in ours}
+    report.heading("Health at the end")
+    report.table(
+        ["node", "state", "counters"],
+        [
+            (name, s.message, "; ".join(map(": ".join, s.values.items())))
+            for name, s in last.items()
+        ],
+    )
+    return {name: status.values for name, status in last.items()}

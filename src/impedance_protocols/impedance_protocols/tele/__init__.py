@@ -1,0 +1,1 @@
+"""Tele-impedance: any method's stiffness sets a robot's, through the bridge."""

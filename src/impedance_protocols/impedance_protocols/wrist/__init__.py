@@ -1,0 +1,1 @@
+"""Experiments in which a wrist drives a robot's joint, by AIC-UP."""

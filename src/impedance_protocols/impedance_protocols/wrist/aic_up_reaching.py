@@ -1,0 +1,203 @@
+"""`aic_up_reaching`: calibrate, then reach for four targets, freely and through a force field."""
+
+import math
+import shlex
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from aic_up_controller import AicUpModel, Trial
+from aic_up_controller.baseline import BaselineModel
+from aic_up_controller.method import describe, fit_both, pair_of
+from impedance_core import topics
+from impedance_core.errors import InputError
+from impedance_core.messages import Joints, StreamInfo, Task
+from impedance_core.plant_commands import JointPush
+from impedance_core.session.progress import MODEL_FILE
+from impedance_core.stage import Io
+from impedance_protocols.protocol import Script
+from impedance_protocols.questionnaire import Form, read_forms
+from impedance_protocols.wrist.protocol import RELAX, WristParams, WristProtocol
+from impedance_protocols.wrist.reach import FIELD_REACH, Reach, Sample
+
+_REACH = "Bring the cursor inside the target, and keep it there."
+_INTRODUCTIONS = {
+    "familiarisation": "Practice. Try moving both relaxed and stiffened.",
+    "free": "The test begins.",
+    "perturbed": "From now on, a force may disturb the cursor.",
+}
+_QUESTIONS = Task(phase="questions", instruction="Relax, and please answer a few questions.")
+_SETTLED_S, _LONGEST_RETURN_S = 1.0, 5.0
+_AMPUTEE_ASKED_EVERY = 10  # trials
+Either = AicUpModel | BaselineModel
+MODELS: dict[str, type[Either]] = {"aic_up": AicUpModel, "baseline": BaselineModel}
+
+
+class ReachingParams(WristParams):
+    amputee: bool = Field(
+        default=False, description="train on the cue, not a measured angle; ask every ten trials"
+    )
+    targets: list[Annotated[float, Field(ge=-1.3, le=1.3)]] = Field(
+        default=[-0.65, -0.4, 0.4, 0.65], min_length=1, description="the targets' angles, rad"
+    )
+    radius: float = Field(default=0.2, ge=0.01, le=1, description="a target's radius, rad")
+    repeats: int = Field(
+        default=0, ge=0, le=100, description="trials per target in a test block; 0 goes by size"
+    )
+    dwell: float = Field(default=3.0, ge=0.1, le=60, description="time to stay in a target, s")
+    limit: float = Field(default=30.0, ge=1, le=300, description="time allowed for a trial, s")
+    field: Literal["uniform", "divergent"] = Field(
+        default="uniform", description="push back to the start, or outwards on both sides"
+    )
+    field_share: float = Field(
+        default=0.1, ge=0, le=0.5, description="the field's torque, as a share of the maximum"
+    )
+    max_torque: float = Field(
+        default=0.0, ge=0, le=1000, description="that maximum, N·m; 0 for the model's"
+    )
+    answer_time: float = Field(
+        default=300.0, ge=0, le=3600, description="longest wait for a questionnaire's answers, s"
+    )
+    controller: Literal["aic_up", "baseline"] = Field(
+        default="aic_up", description="whose model to bring into use"
+    )
+    method: Literal["pooled", "annealing"] = Field(
+        default="pooled", description="how AIC-UP is fitted; annealing is the paper's way"
+    )
+
+
+class AicUpReaching(WristProtocol):
+    """Fit both controllers to one collection, save them, and test one.
+
+    Once there is a model, `memory` holds its `max_torque` (N·m), and `pair`, the names of a
+    flexor's and an extensor's channel.
+    """
+
+    PARAMS = ReachingParams
+
+    def __init__(self, params: ReachingParams, io: Io) -> None:
+        if min(map(abs, params.targets)) <= max(FIELD_REACH, params.radius):
+            raise InputError(
+                "the start lies in a target or its force field; give targets beyond "
+                f"±{max(FIELD_REACH, params.radius):.3f} rad"
+            )
+        if params.dwell >= params.limit:
+            raise InputError("no trial could succeed; give a limit longer than the dwell")
+        super().__init__(params, io)
+        self._simulated = False
+        io.subscribe(topics.EMG_INFO, self._on_info)
+        if params.resume and (fitted := Path(params.resume, MODEL_FILE)).exists():
+            MODELS[params.controller].load(fitted)  # refuses a change of controller
+        if params.model and not params.passive:
+            self._adopt(MODELS[params.controller].load(params.model))
+            if not (params.max_torque or self.memory["max_torque"]):
+                raise InputError(
+                    f"{params.model}: holds no max_torque for the force field; calibrate again, "
+                    "or add protocol.max_torque:= in N·m"
+                )
+
+    def start(self) -> None:
+        if self.params.resume and self._out:
+            for form in read_forms(Path(self.params.resume)):
+                if form.block in self._progress.finished:
+                    form.save(self._out)
+
+    def blocks(self) -> Iterable[tuple[str, Script[None]]]:
+        params, paper = self.params, self.params.size == "paper"
+        if params.passive:
+            yield "recording", self.watch()
+            return
+        if not params.model:
+            rounds, sideways = (5, 3) if paper else (1, 1)
+            yield "calibration", self.collect(rounds, params.amputee, sideways)
+            yield "fit", self.calibrate()
+        practice = params.targets * 2 if paper else params.targets[-1:]
+        yield "familiarisation", self._reaches("familiarisation", practice)
+        repeats = params.repeats or 10 * paper
+        for name, first in (("free", 0), ("perturbed", 1)):
+            # A short session shares the targets out between its two blocks.
+            targets = params.targets * repeats or params.targets[first::2] or params.targets
+            yield name, self._reaches(name, targets)
+
+    def fit(self, trial: Trial, channels: Sequence[str]) -> Either:
+        params = self.params
+        both = fit_both([trial], channels, params.preprocessing, params.method)
+        models: dict[str, Either] = {"aic_up": both[0], "baseline": both[1]}
+        for name, model in models.items():
+            self.io.log(f"{name}: {'; '.join(describe(model))}")
+            if self._out:
+                model.save(self._out / f"{name}.yaml")
+        self.say_fit((), both[0].warnings)
+        self._adopt(models[params.controller])
+        return models[params.controller]
+
+    def _adopt(self, model: Either) -> None:
+        self.memory.update(max_torque=model.scores.get("max_torque") or 0.0, pair=pair_of(model))
+
+    def _on_info(self, info: StreamInfo) -> None:
+        self._simulated = info.simulated
+
+    def _reaches(self, block: str, targets: list[float]) -> Script[None]:
+        params = self.params
+        share = params.field_share if block == "perturbed" else 0.0
+        torque = share * (params.max_torque or self.memory["max_torque"])
+        divergent = params.field == "divergent"
+        asked_every = _AMPUTEE_ASKED_EVERY if params.amputee else len(targets)
+        yield from self.hold(3.0, Task(phase="rest", instruction=_INTRODUCTIONS[block]))
+        for done, target in enumerate(self.rng.permutation(targets).tolist(), 1):
+            reach = Reach(target, params.radius, torque, divergent, params.dwell, params.limit)
+            yield from self._attempt(reach)
+            self.record(**reach.measures())
+            yield from self._return()
+            if block != "familiarisation" and (done % asked_every == 0 or done == len(targets)):
+                yield from self._ask(Form(block=block, after_trials=done))
+
+    def _attempt(self, reach: Reach) -> Script[None]:
+        for time in self.during(math.inf):
+            reach.add(sample := self._sample(time))
+            if reach.over:
+                return
+            task = Task(
+                phase="dwell" if reach.inside else "reach",
+                instruction=_REACH,
+                target=[reach.target],
+                cursor=[sample.q] if math.isfinite(sample.q) else [],
+                tolerance=reach.tolerance,
+            )
+            yield JointPush(push=reach.push(sample.q)).onto(task)
+
+    def _sample(self, time: float) -> Sample:
+        robot, reference, gains = (joints or Joints(0) for joints in self.seen[-3:])
+        arrays = [robot.position, robot.velocity, robot.effort]
+        arrays += [reference.position, reference.velocity, gains.position, gains.velocity]
+        values = [float(array[0]) if len(array) else math.nan for array in arrays]
+        return Sample._make([time, *values, float(self.frame.pick(self.memory["pair"]).sum())])
+
+    def _return(self) -> Script[None]:
+        """Rest until the robot has settled near zero, but go on if it never does."""
+        last_away = 0.0
+        for time in self.during(_LONGEST_RETURN_S):
+            if not abs(self.now.q) < self.params.radius / 2:
+                last_away = time
+            if time - last_away >= _SETTLED_S:
+                return
+            yield RELAX
+
+    def _ask(self, form: Form) -> Script[None]:
+        """Leave a blank form and wait for it. A simulated participant has no opinions."""
+        if self._simulated or not self._out:
+            return
+        form.save(self._out)
+        command = f"myoimp answer {shlex.quote(str(self._out))}"
+        self.io.log(f"questions are due; in another terminal, now or later, run: {command}")
+        for _ in self.during(self.params.answer_time):
+            yield from self.hold(0.5, _QUESTIONS)
+            with suppress(InputError):  # a slip made in an editor must not end the experiment
+                if not Form.load(form.path(self._out)).open_questions:
+                    return
+
+
+main = AicUpReaching.main

@@ -1,0 +1,53 @@
+"""The running estimator: a joint's stiffness and damping from EMG, or from its torque."""
+
+import numpy as np
+
+from emg_processing import Envelopes, Preprocessing, envelope
+from impedance_core import topics
+from impedance_core.arrays import Array
+from impedance_core.console import say_each
+from impedance_core.estimator import Estimator, Output
+from impedance_core.recording import Recording, Table
+from joint_impedance.model import ImpedanceModel
+from joint_impedance.recordings import newton_metres_per_unit
+
+#: The background torque, causally: it lags a ramp by 0.45 s.
+_TREND = Preprocessing(highpass_hz=None, lowpass_hz=None, rectify=False, smoothing_hz=0.5)
+
+
+class Impedance(Estimator):
+    """K and B by the model's law. A law of torque takes the background torque, in N·m."""
+
+    TOPICS = (topics.JOINT_GAINS,)
+    outputs = (
+        Output("stiffness", "N·m/rad", topics.JOINT_GAINS, "elbow"),
+        Output("damping", "N·m·s/rad", topics.JOINT_GAINS, "elbow", "velocity"),
+    )
+    model: ImpedanceModel
+
+    def __init__(self, model: ImpedanceModel) -> None:
+        super().__init__(model)
+        self.measured = (model.torque_column,) if model.law.schedule == "torque" else ()
+
+    def compute(self, time: Array, envelopes: Array, measured: Array) -> Array:
+        return self.model.gains(envelopes if self.model.law.schedule == "emg" else measured)
+
+    def measured_in(self, recording: Recording, time: Array) -> Array:
+        if not self.measured:
+            return np.empty((len(time), 0))
+        trend = self._trend(recording)
+        return np.interp(time, trend.time, trend.values[:, 0])[:, None]
+
+    def clock(self, recording: Recording) -> Array:
+        if self.measured:
+            return self._trend(recording).time
+        say_each("note", ["the model holds one constant impedance; --emg makes one that varies"])
+        first = recording.channels[0]
+        return first.time[:: max(round(_TREND.step_s * first.rate_hz), 1)]
+
+    def _trend(self, recording: Recording) -> Envelopes:
+        torque, notes = recording.select(self.measured)[0], list[str]()
+        values = torque.values * newton_metres_per_unit(torque, recording.source, notes)
+        say_each("note", notes)
+        table = Table((torque.name,), ("N·m",), torque.rate_hz, values[:, None], torque.start_s)
+        return envelope(table, _TREND)

@@ -1,0 +1,103 @@
+"""Which of a user's columns is which muscle or joint of a limb, and their values in SI units."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from impedance_core import labels
+from impedance_core.arrays import Array
+from impedance_core.console import say_each
+from impedance_core.errors import InputError
+from impedance_core.recording import Channel, Recording
+from nms_torque.limb import Limb
+from nms_torque.model import NmsModel
+
+# What people call the muscles of the built-in arm.
+_SPELLINGS = {"bb": "bic", "tb": "tric", "ad": "ant|^da$", "pd": "post|^dp$"}
+_TO_SI = {"nmm": 1e-3, "n·mm": 1e-3, "n.mm": 1e-3, "n*mm": 1e-3, "kn": 1e3}
+
+
+def load_limb(path: str, body_mass: float) -> Limb:
+    """Read a limb, by default the paper's arm, with a body mass (kg) unless that is 0."""
+    if not 0 <= body_mass <= 500:
+        raise InputError(f"a body mass of {body_mass:g}: give it in kg")
+    limb = Limb.load(path) if path else Limb.load()
+    return limb.model_copy(update={"body_mass": body_mass or limb.body_mass})
+
+
+def named(columns: Sequence[str], names: Sequence[str]) -> list[str] | None:
+    """Return the one of `names` that each column's title mentions; None if that is unclear."""
+
+    def whole(name: str) -> str:
+        return rf"(?<![a-z]){re.escape(name)}(?![a-z])"
+
+    def loose(name: str) -> str:
+        return "|".join(filter(None, [whole(name.split("_")[0]), _SPELLINGS.get(name)]))
+
+    for pattern in (whole, loose):
+        found = [[n for n in names if re.search(pattern(n.lower()), c.lower())] for c in columns]
+        flat = [name for matches in found for name in matches]
+        if all(len(matches) == 1 for matches in found) and len(set(flat)) == len(flat):
+            return flat
+    return None
+
+
+def in_order(columns: Sequence[str], names: Sequence[str], option: str) -> tuple[str, ...]:
+    """Return a column for each of `names`: by their titles if those tell, else as they come."""
+    if set(names) <= set(columns):
+        return tuple(names)
+    if len(columns) != len(names):
+        raise InputError(
+            f"{option} gives {len(columns)} column(s), and the limb needs one for each of "
+            f"{', '.join(names)}; name those, or describe your own limb in a file"
+        )
+    meant = named(columns, names) or list(names)
+    return tuple(columns[meant.index(name)] for name in names)
+
+
+def angle_unit(recordings: Sequence[Recording], columns: Sequence[str]) -> str:
+    """Return the unit of those angles that state none: degrees if any is too large for rad."""
+    channels = [channel for r in recordings for channel in r.select(columns)] if columns else []
+    channels = [channel for channel in channels if not channel.unit] or channels
+    large = (np.nanmax(np.abs(c.values), initial=0.0) > 2 * math.pi for c in channels)
+    return "deg" if any(large) else "rad"
+
+
+def angles_at(time: Array, channels: Sequence[Channel], unit: str, source: str) -> Array:
+    """Return the last angles at or before each time, (n, channels) in rad."""
+    angles = np.empty((len(time), len(channels)))
+    for column, channel in enumerate(channels):
+        if unit == "deg" and not channel.unit:
+            channel = replace(channel, unit=unit)
+        channel, notes = labels.in_radians(channel, source)
+        say_each("note", notes)
+        angles[:, column] = labels.held(channel, time)
+    return angles
+
+
+def loads_at(time: Array, channels: Sequence[Channel]) -> Array:
+    """Return forces in N or torques in N·m, (n, channels)."""
+    return np.column_stack([c.at(time) * _TO_SI.get(c.unit.casefold(), 1.0) for c in channels])
+
+
+def model_angles(model: NmsModel, recording: Recording, time: Array) -> Array:
+    """Return the angles (n, moving joints) in rad that a model needs, at `time` (n,) in s."""
+
+    def find(joint: str, column: str) -> Channel:
+        # A model from a run names joints, whose columns in a bag are longer.
+        bagged = (f"*{topic}.{joint}.position" for topic in ("person/joint_states", "joint_states"))
+        for spelling in (column, joint, *bagged):
+            try:
+                return recording.channel(spelling)
+            except InputError:
+                continue
+        raise InputError(
+            f"{recording.source}: no column {column!r} for the angle of {joint}; "
+            "rename the column, or change angle_columns in the model"
+        )
+
+    channels = [find(*pair) for pair in model.moving.items()]
+    return angles_at(time, channels, model.angle_unit, recording.source)
