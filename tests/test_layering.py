@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import re
+import runpy
 import sys
 from pathlib import Path
 from typing import get_args
@@ -89,15 +90,15 @@ def test_plants_take_only_typed_commands():
 
 
 def test_pip_and_colcon_offer_the_same_entry_points():
-    declared = "".join(path.read_text() for path in ROOT.glob("src/*/setup.py"))
-    installed = {
-        f"{name} = {point.value}"
-        for group in get_args(plugins.Group)
-        for name, point in plugins.found(group).items()
-    }
-    assert set(re.findall(r'(?<!f)"([\w-]+ = [\w.:]+)"', declared)) == installed | {
-        "myoimp = impedance_bringup.cli:main"
-    }
+    points = runpy.run_path(str(ROOT / "src" / "colcon_setup.py"))["entry_points"]
+    for group in get_args(plugins.Group):
+        declared = [p for name in PACKAGES for p in points(name).get(f"myoimpedance.{group}", ())]
+        assert sorted(declared) == sorted(
+            f"{n} = {p.value}" for n, p in plugins.found(group).items()
+        )
+    executables = dict(line.split(" = ") for line in points("impedance_bringup")["console_scripts"])
+    assert executables["aic_up_tracking"] == "impedance_protocols.wrist.aic_up_tracking:main"
+    assert {"myoimp", "sim_bridge", "ramp_impedance"} <= set(executables)
 
 
 @pytest.mark.parametrize("package", PACKAGES)

@@ -18,8 +18,8 @@ from impedance_core.errors import InputError
 from impedance_core.local import LocalGraph
 from impedance_core.session.folder import Session
 from impedance_protocols.ramp import comparison as tables
-from impedance_protocols.ramp.ramp_impedance import RampSession
-from impedance_protocols.ramp.sequence import LEVELS, ramp_effort, ramp_time
+from impedance_protocols.ramp.design import LEVELS, ramp_effort, ramp_time
+from impedance_protocols.ramp.ramp_impedance import RampImpedance
 from impedance_protocols.ramp.trial_files import load_trial
 from impedance_protocols.ramp.trials import ESTIMATORS, RampTrials
 from impedance_viz.report import Report
@@ -120,7 +120,7 @@ def local_run(until, on_task=None, plant_remap=None, **parameters):
     graph.add(ElbowParticipant, {"rate": 500, "step": 0.04})
     graph.add(ManipulandumPlant, remap=plant_remap)
     graph.add(EmgProcessing)
-    protocol = graph.add(RampSession, {"pause": 0.6, **parameters})
+    protocol = graph.add(RampImpedance, {"pause": 0.6, **parameters})
 
     def watch(task):
         if task.block.startswith(until):

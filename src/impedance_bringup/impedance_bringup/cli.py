@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from impedance_bringup import commands
+from impedance_core import plugins
 from impedance_core.console import say, saying_once
 from impedance_core.errors import InputError, RunError
 
@@ -30,9 +31,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         "lists the protocols.",
     )
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    own = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    names = own if set(arguments[:1]) & set(own) else sorted([*own, *plugins.found("commands")])
     for name in arguments[:1] if arguments and arguments[0] in names else names:
-        importlib.import_module(f"{commands.__name__}.{name}").add_parser(subparsers)
+        if name in own:
+            importlib.import_module(f"{commands.__name__}.{name}").add_parser(subparsers)
+        else:
+            plugins.load("commands", name).add_parser(subparsers)
     try:
         options, unknown = parser.parse_known_args(arguments or ["--help"])
         if unknown:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from impedance_core.errors import InputError
 
-Group = Literal["methods", "experiments", "studies", "sources", "configs"]
+Group = Literal["methods", "experiments", "studies", "sources", "configs", "commands"]
 
 
 @cache

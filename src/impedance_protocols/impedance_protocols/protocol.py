@@ -13,6 +13,7 @@ from pydantic import Field
 
 from emg_processing.params import FilterParams
 from impedance_core import topics
+from impedance_core.errors import InputError
 from impedance_core.join import Join, Side
 from impedance_core.messages import NS_PER_S, Document, Joints, Task
 from impedance_core.model_slot import NOTICE_S, announcement
@@ -38,6 +39,20 @@ class ProtocolParams(PacedParams, FilterParams):
         default="", description="an interrupted session, to go on at its next block"
     )
     autostart: bool = Field(default=True, description="begin without a call to `task/start`")
+
+
+class CuedParams(ProtocolParams):
+    """Parameters of a protocol that calibrates by cues, and can also just watch a recording."""
+
+    passive: bool = Field(default=False, description="give no tasks: the EMG is a recording")
+
+    def check_model(self, method: str) -> None:
+        """Refuse a recording without a model, which `myoimp calibrate METHOD` would make."""
+        if self.passive and not self.model:
+            raise InputError(
+                "a recording cannot follow calibration cues; add model:=MODEL, "
+                f"made with `myoimp calibrate {method}`"
+            )
 
 
 class Protocol(Stage):
@@ -113,6 +128,11 @@ class Protocol(Stage):
         while not results:
             yield None if lockstep else Task(phase="rest", instruction="Relax: calibrating.")
         return results[0]
+
+    def say(self, instruction: str) -> None:
+        """Print an instruction, unless the run is too fast for anyone to follow."""
+        if math.isfinite(self.params.pace):
+            self.io.log(instruction)
 
     def say_fit(self, lines: Iterable[str], warnings: Iterable[str] = ()) -> None:
         """Tell the user how a fit went."""

@@ -99,7 +99,7 @@ class NmsAdmittance(NmsIsometric):
     def _sweep(self) -> Script[None]:
         """Move the unassisted device, to train the model between the poses and at low force."""
         yield from self.move_to(START)
-        self._say(_FOLLOW)
+        self.say(_FOLLOW)
         first, rows = self.frame.stamp, []
         for t in self.during(_SWEEP_S):
             rows.append(self._row(first))
@@ -109,7 +109,7 @@ class NmsAdmittance(NmsIsometric):
 
     def _follow(self, speed: str, condition: str) -> Script[None]:
         yield from self.move_to(START)
-        self._say(_FOLLOW)
+        self.say(_FOLLOW)
         hertz, cycles = SPEEDS[speed], self.params.cycles or (5 if self._paper else 2)
         first, phase, rows = self.frame.stamp, [], []
         for t in self.during((1 + cycles) / hertz):

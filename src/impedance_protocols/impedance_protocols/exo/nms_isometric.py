@@ -18,7 +18,7 @@ from impedance_core.plant_commands import ExoCommand
 from impedance_core.stage import Io
 from impedance_core.topics import Topic
 from impedance_protocols.exo.fit import fit_trials
-from impedance_protocols.protocol import Protocol, ProtocolParams, Script
+from impedance_protocols.protocol import CuedParams, Protocol, Script
 from nms_torque.columns import in_order, load_limb
 from nms_torque.method import describe
 from sim_plant.wearer import body_mass
@@ -36,7 +36,7 @@ _LONGEST_REACH_S = 6.0
 Row = tuple[float, Array, Array, Array]
 
 
-class IsometricParams(ProtocolParams):
+class IsometricParams(CuedParams):
     poses: tuple[float, ...] = Field(
         default=(10.0, 85.0, 20.0, 55.0, 50.0, 100.0, 65.0, 40.0, 35.0, 70.0),
         description="shoulder and elbow angle of each pose, in degrees; size short takes four",
@@ -53,7 +53,6 @@ class IsometricParams(ProtocolParams):
         le=1,
         description="co-contraction of two more trials per pose; 0 for none",
     )
-    passive: bool = Field(default=False, description="give no tasks: the EMG is a recording")
     limb: str = Field(default="", description="limb file; empty for the paper's four-muscle arm")
     body_mass: float = Field(default=0.0, ge=0, le=500, description="kg; 0 for the limb file's")
     method: Literal["all", "linear", "ga", "nonlinear"] = Field(
@@ -79,11 +78,7 @@ class NmsIsometric(Protocol):
     PARAMS = IsometricParams
 
     def __init__(self, params: Any, io: Io) -> None:
-        if params.passive and not params.model:
-            raise InputError(
-                "a recording cannot follow calibration cues; add model:=MODEL, "
-                "made with `myoimp calibrate nms`"
-            )
+        params.check_model("nms")
         sides: list[Topic[Any]] = [topics.PERSON_WRENCH, topics.PERSON_JOINTS, topics.JOINT_STATES]
         # Waiting for these keeps a lockstep run from leaving their nodes behind.
         super().__init__(params, io, [*sides, topics.JOINT_TORQUE, topics.JOINT_REFERENCE])
@@ -146,7 +141,7 @@ class NmsIsometric(Protocol):
         shoulder, elbow = np.degrees(pose)
         words = f"Carry your arm to shoulder {shoulder:.0f}°, elbow {elbow:.0f}°."
         task = replace(_STILL, phase="move", instruction=words)
-        self._say(words)
+        self.say(words)
         for _ in self.during(_LONGEST_MOVE_S):
             if np.abs(self.angles - pose).max() < _ARRIVED:
                 break
@@ -175,7 +170,7 @@ class NmsIsometric(Protocol):
             words = f"Push {name} as hard as you can, with your elbow fixed at 90°."
             task = Task(phase="mvc", instruction=words, target=direction)
             efforts.append((yield from self._level(task, seconds, channels)))
-            self._say(REST.instruction)
+            self.say(REST.instruction)
             yield from self.hold(self.params.pause or pause_s, REST)
         levels = np.array(rests), np.array(efforts)
         model = normalisation_from(channels, self.params.preprocessing, *levels)
@@ -190,7 +185,7 @@ class NmsIsometric(Protocol):
 
     def _level(self, task: Task, seconds: float, channels: Sequence[str]) -> Script[Array]:
         """Return the envelopes of a hold, once the person has had a second to react."""
-        self._say(task.instruction)
+        self.say(task.instruction)
         frames = []
         for t in self.during(seconds):
             if t >= 1.0:
@@ -199,10 +194,6 @@ class NmsIsometric(Protocol):
         return held_level(
             np.array(frames).reshape(-1, len(channels)), (seconds - 1) / max(len(frames), 1)
         )
-
-    def _say(self, instruction: str) -> None:
-        if math.isfinite(self.params.pace):
-            self.io.log(instruction)
 
     def _require_force(self) -> None:
         if not self.io.is_published(topics.PERSON_WRENCH):
@@ -255,14 +246,14 @@ class NmsIsometric(Protocol):
         start = self.time
         if direction == "stiffen":
             words = "Stiffen your arm a little, without pushing."
-            self._say(words)
+            self.say(words)
             task = replace(
                 _STILL, phase="push", instruction=words, cocontraction=self.params.stiffen
             )
             yield from until_held(task, math.inf, _STIFFEN_S)
             reached = None
         else:
-            self._say(words := f"Push {direction}.")
+            self.say(words := f"Push {direction}.")
             target = [self.params.force * share for share in DIRECTIONS[direction]]
             task = Task(phase="push", instruction=words, target=target)
             reached = yield from until_held(task, self.params.hold, _LONGEST_REACH_S)

@@ -21,7 +21,7 @@ from impedance_core.messages import Joints, Task
 from impedance_core.plant_commands import CursorSetup
 from impedance_core.stage import Io
 from impedance_protocols.force.fit import fit_frames, normalised
-from impedance_protocols.protocol import Protocol, ProtocolParams, Script
+from impedance_protocols.protocol import CuedParams, Protocol, Script
 from virtual_stiffness import ForceEstimator, ForceModel
 from virtual_stiffness.method import describe
 
@@ -38,7 +38,7 @@ def dodecahedron() -> Array:
     return np.asarray(np.vstack([list(product((1, -1), repeat=3)), *others]) / math.sqrt(3))
 
 
-class ForceParams(ProtocolParams):
+class ForceParams(CuedParams):
     shake: tuple[float, ...] = Field(
         default=(0.04, 0.05, 0.06),
         min_length=1,
@@ -46,7 +46,6 @@ class ForceParams(ProtocolParams):
     )
     timeout: float = Field(default=5.0, ge=2, le=60, description="time allowed for a target, s")
     refit: bool = Field(default=True, description="fit H again after the co-contraction block")
-    passive: bool = Field(default=False, description="give no tasks: the EMG is a recording")
 
 
 class Reading(NamedTuple):
@@ -80,11 +79,7 @@ class VirtualStiffness(Protocol):
     PARAMS = ForceParams
 
     def __init__(self, params: ForceParams, io: Io) -> None:
-        if params.passive and not params.model:
-            raise InputError(
-                "a recording cannot follow calibration cues; add model:=MODEL, "
-                "made with `myoimp calibrate force`"
-            )
+        params.check_model("force")
         if not all(0 <= shake <= 1 for shake in params.shake):
             raise InputError("shake is in fractions of MVF; give values from 0 to 1")
         person = (topics.PERSON_WRENCH, topics.PERSON_STIFFNESS)

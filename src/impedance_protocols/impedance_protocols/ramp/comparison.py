@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from impedance_core.arrays import Array
-from impedance_protocols.ramp.sequence import LEVELS
+from impedance_protocols.ramp.design import LEVELS
 from impedance_protocols.ramp.trials import ESTIMATORS, REFERENCE, Comparison
 from impedance_protocols.repeated_measures import Effect, anova, bonferroni
 from impedance_viz import plots

@@ -8,14 +8,13 @@ from impedance_core import topics
 from impedance_core.errors import InputError
 from impedance_core.session.folder import Session
 from impedance_protocols.ramp import comparison as tables
-from impedance_protocols.ramp.sequence import LEVELS, SIZES, ramp_time
+from impedance_protocols.ramp.design import LEVELS, SIZES, ramp_time
 from impedance_protocols.ramp.trial_files import FOLDER, load_trial
 from impedance_protocols.ramp.trials import ESTIMATORS, Comparison, RampTrials
 from impedance_viz import plots
 from impedance_viz.report import Report
 from joint_impedance import ImpedanceModel
 from joint_impedance.diagnostics import PARAMETERS
-from joint_impedance.method import describe
 
 
 def analyse(session: Session, report: Report) -> None:
@@ -41,9 +40,6 @@ def analyse(session: Session, report: Report) -> None:
         model = ImpedanceModel.load(session.model_path)
         report.results["calibration"] = model.model_dump(include={"law", "intervals", "scores"})
         report.notices += [f"Calibration: {warning}." for warning in model.warnings]
-        report.heading("The model")
-        for line in describe(model):
-            report.text(line)
     _add_live(session, report)
 
 

@@ -9,8 +9,8 @@ from emg_processing import calibrate_amplitude, envelope
 from impedance_core.arrays import Array
 from impedance_core.models import Settings, option
 from impedance_protocols.ramp.comparison import add_agreement, add_levels, add_statistics
-from impedance_protocols.ramp.ramp_impedance import RampSession
-from impedance_protocols.ramp.sequence import SIZES
+from impedance_protocols.ramp.design import SIZES
+from impedance_protocols.ramp.ramp_impedance import RampImpedance
 from impedance_protocols.ramp.trials import Comparison
 from impedance_protocols.reporting import SIMULATED
 from impedance_protocols.study import Study, each, participant, simulate
@@ -49,7 +49,7 @@ def _work(settings: StudySettings) -> Report:
 
 def _run(given: dict[str, str], seed: int) -> tuple[Comparison, dict[str, np.ndarray], Array]:
     protocol = simulate(participant("ramp_impedance", seed, given)).stages["protocol"]
-    compared = cast(RampSession, protocol).kept.compare(SIZES[given["size"]].ramp_s)
+    compared = cast(RampImpedance, protocol).kept.compare(SIZES[given["size"]].ramp_s)
     return compared, _covered(compared, seed), _amplitude_scores(seed)
 
 

@@ -10,7 +10,7 @@ from emg_processing import calibrate_amplitude, envelope
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 from impedance_core.recording import Recording
-from impedance_protocols.ramp.sequence import DIRECTIONS, LEVELS, ramp_time, trial_name
+from impedance_protocols.ramp.design import DIRECTIONS, LEVELS, ramp_time, trial_name
 from joint_impedance import EmgSetup, Fit, ImpedanceModel, Trial, calibrate, identify
 from joint_impedance.calibration import LIVE_CHAIN
 from joint_impedance.law import Viscosity

@@ -81,7 +81,7 @@ class Record(Protocol):
         tries = []
         wanting = set(self.frame.names) - self._hopeless
         for _ in range(_TRIES):
-            self._say(task.instruction)
+            self.say(task.instruction)
             stamps, frames = [], []
             for t in self.during(seconds):
                 if t >= _SETTLE_S:
@@ -89,7 +89,7 @@ class Record(Protocol):
                     frames.append(self.frame.position)
                 yield task
             if task is not _RELAX:
-                self._say(_RELAX.instruction)
+                self.say(_RELAX.instruction)
             # The verdicts on the hold's end come a little later.
             yield from self.hold(max(pause_s, 1.0), _RELAX)
             tries.append(self._level(np.array(stamps), np.array(frames)))
@@ -118,12 +118,8 @@ class Record(Protocol):
 
     def _acquire(self) -> Script[None]:
         duration = self.params.duration
-        self._say(f"Recording for {duration:g} s." if duration else "Recording until stopped.")
+        self.say(f"Recording for {duration:g} s." if duration else "Recording until stopped.")
         yield from self.hold(duration or math.inf, Task(phase="record", instruction="Recording."))
-
-    def _say(self, instruction: str) -> None:
-        if math.isfinite(self.params.pace):
-            self.io.log(instruction)
 
 
 main = Record.main

@@ -132,7 +132,7 @@ class TeleImpedance(Protocol):
         )
 
     def _median_estimate(self, task: Task) -> Script[Array]:
-        self._say(task.instruction)
+        self.say(task.instruction)
         rows = []
         for t in self.during(_HOLD_S):
             if t >= _SETTLE_S and self._bridge.get("estimate"):
@@ -142,7 +142,7 @@ class TeleImpedance(Protocol):
 
     def _await_bridge(self) -> Script[None]:
         if not (self._simulated or self._ready):
-            self._say("Waiting for the service bridge/enable.")
+            self.say("Waiting for the service bridge/enable.")
         start = self.time
         while not self._ready:
             reason = self._bridge["reason"]
@@ -158,7 +158,7 @@ class TeleImpedance(Protocol):
 
     def _round(self) -> Script[None]:
         round_ = TeleRound(self.rng, self.params.force)
-        self._say(_STEADY)
+        self.say(_STEADY)
         for condition in round_.conditions:
             for _ in range(_TRIES):
                 yield from self._await_bridge()
@@ -194,10 +194,6 @@ class TeleImpedance(Protocol):
         task = Task(phase=scene.phase, instruction=_STEADY, target=goal[:3], cursor=cursor)
         task = ToolScene(**around).onto(task)
         return self._with(task, condition=condition, goal=goal, level=CONDITIONS[condition])
-
-    def _say(self, instruction: str) -> None:
-        if math.isfinite(self.params.pace):
-            self.io.log(instruction)
 
 
 def _measures(phase: np.ndarray, error: Array, force: Array, stiffness: Array) -> dict[str, float]:

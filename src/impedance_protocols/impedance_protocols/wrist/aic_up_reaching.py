@@ -18,9 +18,9 @@ from impedance_core.messages import Joints, StreamInfo, Task
 from impedance_core.plant_commands import JointPush
 from impedance_core.session.progress import MODEL_FILE
 from impedance_core.stage import Io
-from impedance_protocols.protocol import Script
+from impedance_protocols.protocol import CuedParams, Script
 from impedance_protocols.questionnaire import Form, read_forms
-from impedance_protocols.wrist.protocol import RELAX, WristParams, WristProtocol
+from impedance_protocols.wrist.protocol import RELAX, WristProtocol
 from impedance_protocols.wrist.reach import FIELD_REACH, Reach, Sample
 
 _REACH = "Bring the cursor inside the target, and keep it there."
@@ -36,7 +36,7 @@ Either = AicUpModel | BaselineModel
 MODELS: dict[str, type[Either]] = {"aic_up": AicUpModel, "baseline": BaselineModel}
 
 
-class ReachingParams(WristParams):
+class ReachingParams(CuedParams):
     amputee: bool = Field(
         default=False, description="train on the cue, not a measured angle; ask every ten trials"
     )

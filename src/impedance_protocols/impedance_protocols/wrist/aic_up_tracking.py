@@ -13,12 +13,12 @@ from impedance_core.messages import Task
 from impedance_core.plant_commands import JointPush
 from impedance_core.scores import r_squared, rmse
 from impedance_core.stage import Io
-from impedance_protocols.protocol import Script
+from impedance_protocols.protocol import CuedParams, Script
 from impedance_protocols.wrist.free_play import FreePlay
-from impedance_protocols.wrist.protocol import FIST, RELAX, WristParams, WristProtocol
+from impedance_protocols.wrist.protocol import FIST, RELAX, WristProtocol
 
 
-class TrackingParams(WristParams):
+class TrackingParams(CuedParams):
     push: float = Field(default=5.0, ge=0, le=50, description="torque of the push trials, N·m")
     playable: bool = Field(default=False, description="let `task/play` take over the tasks")
 

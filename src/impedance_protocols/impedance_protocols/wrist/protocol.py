@@ -5,25 +5,19 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import Field
 
 from aic_up_controller import Trial
 from impedance_core import topics
-from impedance_core.errors import InputError
 from impedance_core.messages import Joints, Task
 from impedance_core.models import Model
 from impedance_core.stage import Io
-from impedance_protocols.protocol import Protocol, ProtocolParams, Script
+from impedance_protocols.protocol import Protocol, Script
 
 RELAX = Task(phase="rest", instruction="Relax.", target=[0.0])
 FIST = "Make a firm fist, with a straight wrist."
 _REACH = 0.8  # rad
 _SWEEP_S = 6.0
 _SIDEWAYS_REACH = 0.35  # rad
-
-
-class WristParams(ProtocolParams):
-    passive: bool = Field(default=False, description="give no tasks: the EMG is a recording")
 
 
 class Reading(NamedTuple):
@@ -47,11 +41,7 @@ class WristProtocol(Protocol):
     """A subclass supplies `fit` and `blocks`."""
 
     def __init__(self, params: Any, io: Io) -> None:
-        if params.passive and not params.model:
-            raise InputError(
-                "a recording cannot follow calibration cues; add model:=MODEL, "
-                "made with `myoimp calibrate aic-up`"
-            )
+        params.check_model("aic-up")
         person = [topics.PERSON_JOINTS, topics.PERSON_CUE]
         robot = [topics.JOINT_STATES, topics.JOINT_REFERENCE, topics.JOINT_GAINS]
         super().__init__(params, io, [*person, *robot])
