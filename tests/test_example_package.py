@@ -62,6 +62,6 @@ def test_its_estimator_is_short_and_the_manual_shows_its_code():
     code = "".join(file.read_text() for file in EXAMPLE.rglob("*.*") if file.suffix != ".pyc")
     page = (EXAMPLE.parents[1] / "docs" / "extending.md").read_text()
     quoted = [
-        part.partition("\n")[2] for part in page.split("```")[1::2] if "grip_lab" in part[:60]
+        part.partition("\n")[2] for part in page.split("```")[1::2] if " grip_lab/" in part[:16]
     ]
     assert len(quoted) >= 4 and all(part in code for part in quoted)

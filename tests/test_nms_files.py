@@ -110,13 +110,20 @@ def test_levels_come_from_a_recorded_mvc_or_else_from_the_torque(calibrate):
         ([EMG, ANGLES, "--force=fx"], "two columns"),
         ([EMG, ANGLES, TORQUES, "--start=99"], "record for longer"),
         ([EMG, ANGLES, TORQUES, "--body-mass=-1"], "in kg"),
-        ([EMG, ANGLES, TORQUES, "--limb=model.yaml"], "is an input too"),
     ],
 )
 def test_bad_options_get_a_remedy_and_no_model(calibrate, capsys, words, remedy):
     calibrate("arm.csv", *words, status=2)
     assert remedy in capsys.readouterr().err.splitlines()[-1]
     assert not Path("model.yaml").exists()
+
+
+def test_the_limb_file_is_never_replaced_by_the_model(calibrate, capsys):
+    Path("model.yaml").write_text(limb := (SAMPLES / "limb_v1.yaml").read_text())
+    calibrate("arm.csv", EMG, ANGLES, TORQUES, "--limb=model.yaml", status=2)
+    assert "is an input too" in capsys.readouterr().err
+    assert Path("model.yaml").read_text() == limb
+    Path("model.yaml").unlink()
 
 
 def test_the_stored_format_gives_the_same_torque():

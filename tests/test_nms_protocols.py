@@ -17,7 +17,7 @@ from impedance_core.session.folder import Session
 from impedance_core.session.graph import resolve
 from impedance_protocols.exo import nms_isometric
 from impedance_protocols.exo.nms_admittance import START, TRAVEL, force_parts
-from impedance_protocols.exo.nms_isometric import DIRECTIONS, NmsIsometric
+from impedance_protocols.exo.nms_isometric import DIRECTIONS
 from impedance_protocols.reporting import report_group
 from impedance_protocols.study import simulate
 from nms_torque import NmsModel
@@ -110,8 +110,10 @@ def test_emg_alone_is_stable_at_the_default_gains_and_not_at_a_quarter_of_them()
 
 
 def test_a_sweep_trains_the_model_over_the_scored_range_by_another_path(monkeypatch):
-    seen, fit = [], NmsIsometric.fit
-    monkeypatch.setattr(NmsIsometric, "fit", lambda *given: seen.extend(given[2]) or fit(*given))
+    seen, fit = [], nms_isometric.fit_trials
+    monkeypatch.setattr(
+        nms_isometric, "fit_trials", lambda *given: seen.extend(given[2]) or fit(*given)
+    )
     brief = {"protocol.speeds": "fast", "protocol.cycles": "1", "protocol.conditions": "unassisted"}
     without_ros("nms_admittance", {**brief, "protocol.poses": "20,55", "step": "0.04"})
     shares = (np.array(seen[-1]["angles"]) - START) / TRAVEL

@@ -64,7 +64,7 @@ def test_beyond_its_range_it_stays_held_until_torque_control_is_left():
     assert not device.stopped
 
 
-@pytest.mark.parametrize("extra", [{"torque_control": True, "load": "much"}, {"push": 3}])
+@pytest.mark.parametrize("extra", [{"torque_control": True, "load": "much"}, {"load": np.nan}])
 def test_the_node_holds_on_a_malformed_command_and_on_an_old_one(extra):
     graph = LocalGraph()
     plant = graph.add(ManipulandumPlant)

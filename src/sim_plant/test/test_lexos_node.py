@@ -27,7 +27,7 @@ def test_it_goes_to_the_tasks_pose():
     assert run({"pose": [0.6, 1.0]})[0] == pytest.approx([0.6, 1.0], abs=0.01)
 
 
-@pytest.mark.parametrize("pose", [[np.nan, 1.0], [0.5], "up", None])
+@pytest.mark.parametrize("pose", [[np.nan, 1.0], [0.5], "up", {}])
 def test_a_bad_pose_is_counted_and_moves_nothing(pose):
     angles, counters = run({"pose": pose}, frames=20)
     assert angles == pytest.approx(START_POSE, abs=0.01)
