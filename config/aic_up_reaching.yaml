@@ -7,7 +7,6 @@ include: [shared/run.yaml]
 arguments:
   controller: {default: aic_up, choices: [aic_up, baseline], description: "which one to test"}
   amputee: {default: "false", choices: ["false", "true"], description: "train on the cue, and ask every ten trials"}
-  person: {description: "a code that pairs a person's sessions; by default their calibration does"}
 
 nodes:
   participant:

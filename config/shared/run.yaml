@@ -3,6 +3,7 @@ format_version: 1
 include: [shared/sources.yaml, shared/views.yaml]
 
 arguments:
+  person: {description: "the participant's code, such as P07, for reports, exports and pairing sessions"}
   model: {description: "a calibrated model; without one, the protocol calibrates first"}
   out: {description: "the session folder; by default a new one under ./sessions"}
   speed: {default: "1", description: "multiple of real time, or max for as fast as it can"}
