@@ -53,6 +53,34 @@ def myoimp():
     return run
 
 
+@pytest.fixture
+def exported(tmp_path):
+    """A session's signals and trials as pandas reads their CSV files, once SciPy agrees."""
+    import pandas as pd
+    from scipy.io import loadmat
+
+    from impedance_protocols.tidy import session_tables, write_tables
+
+    def export(session):
+        tables = session_tables(session, raw=False)
+        steps = {"signals": 40, "trials": 1}
+        write_tables({name: tables[name] for name in steps}, tmp_path / "csv")
+        write_tables({n: tables[n][::step] for n, step in steps.items()}, tmp_path / "mat", "mat")
+        read = [pd.read_csv(tmp_path / "csv" / f"{name}.csv") for name in steps]
+        for (name, step), table in zip(steps.items(), read, strict=True):
+            content = loadmat(tmp_path / "mat" / f"{name}.mat", simplify_cells=True)
+            assert list(content["titles"].values()) == list(table)
+            for field, title in content["titles"].items():
+                if table[title].dtype == float and table[title].notna().any():
+                    expected = table[title].to_numpy()[::step].squeeze()
+                    assert content[name][field] == pytest.approx(expected, nan_ok=True), title
+        assert list(read[0])[:5] == ["time", "person", "block", "trial", "phase"]
+        assert len(read[1]) == len(session.trials)
+        return read
+
+    return export
+
+
 @pytest.fixture(scope="session")
 def needs_ros():
     """Skip only where rclpy has no wheels; anywhere else a missing ROS is a failure."""

@@ -52,6 +52,17 @@ def local_loop(graph, **stages):
     return local
 
 
+def test_the_export_gives_the_headlines_again(session, exported):
+    signals, trials = exported(session)
+    page = (session.path / "report.html").read_text()
+    for block in ("free", "perturbed"):
+        own = trials[trials.block == block]
+        assert f"{block}: {own.success.sum()} of {len(own)} targets held" in page
+        assert f"a trial took {own.time_to_reach.mean():#.3g} s" in page
+    shown = signals[signals.phase == "reach"].groupby(["block", "trial"], sort=False).target.first()
+    assert shown.tolist() == trials.target.tolist()
+
+
 def test_the_session_is_complete_and_holds_no_invented_answer(session):
     summary = summary_of(session.path)
     results = summary["results"]

@@ -24,6 +24,16 @@ def summary_of(path):
     return json.loads((path / "summary.json").read_text(), parse_constant=pytest.fail)
 
 
+def test_the_export_gives_the_headlines_again(session, exported):
+    signals, results = exported(session)[0], summary_of(session.path)["results"]
+    track = signals[signals.phase == "track"]
+    error = track["robot_angle (rad)"] - track.target
+    assert 1 - (error**2).mean() / track.target.var(ddof=0) == pytest.approx(results["r2"])
+    ready = signals[signals.phase == "ready"].groupby("cocontraction_asked (0 to 1)")
+    relaxed, stiff = ready["stiffness (N·m/rad)"].median()
+    assert stiff / relaxed == pytest.approx(results["stiffness_ratio"])
+
+
 def test_the_session_is_complete_and_says_that_it_is_simulated(session):
     summary, page = summary_of(session.path), (session.path / "report.html").read_text()
     assert (summary["outcome"], summary["simulated"]) == ("finished", True)

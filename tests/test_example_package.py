@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from impedance_core.scores import r_squared
@@ -50,6 +51,13 @@ def test_its_method_and_experiment_get_every_command(lab, needs_ros):
     results = json.loads((folder / "one" / "summary.json").read_text())["results"]
     assert sorted(trial["target_rad"] for trial in results["trials"]) == [-0.5, 0.0, 0.5]
     assert results["error_rad"] < 0.15
+
+    run("export", "one", "--out", "tables", "--no-raw")
+    signals, trials = (pd.read_csv(folder / "tables" / f"{n}.csv") for n in ("signals", "trials"))
+    error = (trials.estimated_rad - trials.target_rad).abs().mean()
+    assert error == pytest.approx(results["error_rad"])
+    held = signals.groupby("trial")["angle (rad)"].apply(lambda angle: angle[-25:].mean())
+    assert held.tolist()[:2] == pytest.approx(trials.estimated_rad.tolist()[:2], abs=0.01)
 
 
 def test_its_source_feeds_our_protocol(lab, needs_ros):

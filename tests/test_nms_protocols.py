@@ -55,6 +55,24 @@ def admittance(needs_ros, myoimp, tmp_path_factory):
     return Session(out)
 
 
+def test_the_isometric_export_gives_the_headline_again(isometric, exported):
+    signals, trials = exported(isometric)
+    headline = f"{trials.reached.sum()} of {len(trials)} force targets were reached"
+    assert headline in (isometric.path / "report.html").read_text()
+    check = signals[signals.block == "check"]
+    torques = (check[f"{kind}_torque_elbow_flexion (N·m)"] for kind in ("true", "estimated"))
+    assert next(torques).corr(next(torques)) > 0.8
+
+
+def test_the_admittance_export_gives_the_headline_again(admittance, exported):
+    signals, trials = exported(admittance)
+    page = (admittance.path / "report.html").read_text()
+    for trial in trials.dropna(subset="force_rms_n").itertuples():
+        assert f" {trial.force_rms_n:.1f} N " in page
+        force = signals[signals.block == trial.block].filter(regex="person_force_[xz]")
+        assert np.isclose(np.linalg.norm(force, axis=1), trial.force_peak_n).any()
+
+
 def test_each_pose_and_direction_has_a_training_and_a_validation_trial(isometric):
     trials = [t for t in isometric.trials if t["block"].startswith("pose")]
     assert sorted((t["block"], t["direction"], t["set"]) for t in trials) == sorted(

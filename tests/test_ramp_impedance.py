@@ -40,6 +40,12 @@ def summary_of(path):
     return json.loads((path / "summary.json").read_text(), parse_constant=pytest.fail)
 
 
+def test_the_export_gives_the_live_headline_again(session, exported):
+    stiffness = exported(session)[0]["stiffness (N·m/rad)"]
+    headline = f"ran from {stiffness.min():.1f} to {stiffness.max():.1f} N·m/rad"
+    assert headline in (session.path / "report.html").read_text()
+
+
 def test_ramp_emg_finds_the_known_impedance(session):
     summary = summary_of(session.path)
     assert (summary["outcome"], summary["simulated"]) == ("finished", True)

@@ -11,6 +11,7 @@ from emg_processing.normalisation import Normalisation
 from impedance_bringup.cli import main
 from impedance_core.local import LocalGraph
 from impedance_core.messages import StreamInfo
+from impedance_core.session.folder import Session
 from impedance_core.source import Source
 from impedance_protocols.record.record import Record
 
@@ -129,13 +130,17 @@ def test_a_stored_calibration_still_opens():
 
 
 def test_the_simulated_participant_is_calibrated_and_the_model_serves_another_run(
-    needs_ros, tmp_path
+    needs_ros, tmp_path, exported
 ):
     first, second = tmp_path / "first", tmp_path / "second"
     assert main(["run", "record", "speed:=max", "duration:=1", f"out:={first}"]) == 0
     summary = json.loads((first / "summary.json").read_text())
     assert summary["simulated"]
     assert [c["snr_db"] > 20 for c in summary["results"]["normalisation"].values()] == [True] * 8
+    signals, trials = exported(Session(first))
+    assert signals.time.max() == pytest.approx(summary["results"]["seconds"])
+    mvc = summary["results"]["normalisation"]["emg1"]["mvc"]
+    assert trials.levels_emg1.max() == pytest.approx(mvc)
     again = ["source:=bag", f"file:={first / 'bag'}", f"model:={first / 'model.yaml'}"]
     assert main(["run", "record", "speed:=max", *again, f"out:={second}"]) == 0
     results = json.loads((second / "summary.json").read_text())["results"]

@@ -42,6 +42,15 @@ def local_graph(**arguments):
     return graph
 
 
+def test_the_export_gives_the_headlines_again(session, exported):
+    signals, trials = exported(session)
+    page = (session.path / "report.html").read_text()
+    peaks = signals.groupby(["block", "trial"])["contact_force_z (N)"].max()
+    for trial in trials.dropna(subset="condition").itertuples():
+        error, force = 1000 * trial.rms_error_m, peaks[trial.block, trial.trial]
+        assert f"tracking error {error:#.3g} mm, peak contact force {force:#.3g} N" in page
+
+
 def test_emg_tracks_better_than_low_and_touches_more_softly_than_high(session, tmp_path):
     summary = json.loads((session.path / "summary.json").read_text())
     assert (summary["outcome"], summary["simulated"]) == ("finished", True)

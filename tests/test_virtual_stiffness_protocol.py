@@ -49,6 +49,14 @@ def rerun(session, sensor=True, model="", **changes):
     return graph.stages["protocol"].trials
 
 
+def test_the_export_gives_the_headlines_again(session, exported):
+    trials, page = exported(session)[1], (session.path / "report.html").read_text()
+    for block, rate in trials.dropna(subset="success").groupby("block").success.mean().items():
+        assert f"{block} {rate:.0%}" in page
+    stiff = trials.dropna(subset="relaxed_oscillation")
+    assert f"from {stiff.relaxed_oscillation.mean():.1%} to {stiff.oscillation.mean():.1%}" in page
+
+
 def test_the_targets_are_a_regular_dodecahedron():
     vertices = dodecahedron()
     np.testing.assert_allclose(np.linalg.norm(vertices, axis=1), 1)

@@ -25,9 +25,27 @@ from impedance_core.plant_commands import BridgeCommand
 from impedance_core.stage import Io, PacedParams, Stage
 from impedance_core.topics import Topic
 
-GOAL = Topic("bridge/goal", Pose, "where the tool should go, in the frame of the robot's pose")
-JOINT_GOAL = Topic("bridge/joint_goal", Joints, "position: where the joints should go")
-JOINT_TARGET = Topic("bridge/joint_target", Joints, "position: where the joints are pulled to")
+GOAL = Topic(
+    "bridge/goal",
+    Pose,
+    "where the tool should go, in the frame of the robot's pose",
+    columns={
+        "position": "bridge_goal_position (m)",
+        "orientation": "bridge_goal_orientation (quaternion)",
+    },
+)
+JOINT_GOAL = Topic(
+    "bridge/joint_goal",
+    Joints,
+    "position: where the joints should go",
+    columns={"position": "bridge_goal (rad)"},
+)
+JOINT_TARGET = Topic(
+    "bridge/joint_target",
+    Joints,
+    "position: where the joints are pulled to",
+    columns={"position": "bridge_target (rad)"},
+)
 #: Verdicts on the EMG and tasks are optional, but once they have begun they may not pause longer.
 LONGEST_PAUSE_S = 2.0
 ROS_NAME = r"^/?[A-Za-z][A-Za-z0-9_]*(/[A-Za-z][A-Za-z0-9_]*)*$"

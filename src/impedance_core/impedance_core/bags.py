@@ -209,15 +209,20 @@ def bag_topics(path: Path) -> dict[str, str]:
 
 def read_bag(path: Path, kinds: Mapping[str, type[Value]]) -> Iterator[tuple[str, Any]]:
     """Yield (topic, value) in time order for the topics in `kinds`, which are full names."""
+    return ((topic, value) for topic, _, value in read_timed(path, kinds))
+
+
+def read_timed(path: Path, kinds: Mapping[str, type[Value]]) -> Iterator[tuple[str, int, Any]]:
+    """Yield (topic, time, value). The time (ns) is the stamp, carried on across clock jumps."""
     with _opened(path) as reader:
         wanted = [c for c in reader.connections if c.topic in kinds]
-        for connection, _, data in reader.messages(wanted) if wanted else ():
+        for connection, time, data in reader.messages(wanted) if wanted else ():
             try:
                 message = typestore().deserialize_cdr(data, connection.msgtype)
                 value = kinds[connection.topic].read(message)
             except (ValueError, TypeError):
                 continue  # the nodes counted it as malformed, and skipped it too
-            yield connection.topic, value
+            yield connection.topic, time, value
 
 
 def copy_bag(source: Path, target: Path, replaced: Mapping[str, Sequence[Any]]) -> None:

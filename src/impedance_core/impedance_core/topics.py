@@ -1,6 +1,7 @@
 """The topics that packages share. Names are relative, so a namespace separates two arms."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from impedance_core.messages import (
@@ -23,6 +24,10 @@ class Topic(Generic[ValueT]):
     """A topic's name, value class and meaning. A latched one keeps its last value.
 
     A lossy one is read best-effort: a lost message is not waited for, and any publisher matches.
+
+    `columns` gives the titles in `myoimp export`, such as {"position": "stiffness (N·m/rad)"}.
+    A key is a part of the message, or a pattern for `part.entry`; the first that fits holds.
+    `{}` in a title stands for the entry. Without it, `_entry` is added if several share a title.
     """
 
     name: str
@@ -30,6 +35,7 @@ class Topic(Generic[ValueT]):
     description: str
     latched: bool = False
     lossy: bool = False
+    columns: Mapping[str, str] = field(default_factory=dict, compare=False)
 
 
 def info_topic(blocks: Topic[Block]) -> Topic[StreamInfo]:
@@ -45,54 +51,161 @@ ENVELOPE = Topic(
     Joints,
     "position: envelope per channel, as a fraction of MVC once a model gives one; NaN in a gap",
 )
-QUALITY = Topic("emg/quality", Diagnostics, "each EMG channel's faults; ERROR if it is unusable")
-PERSON_JOINTS = Topic(
-    "person/joint_states", Joints, "the person's measured angle (rad) and torque (N·m)"
+QUALITY = Topic(
+    "emg/quality",
+    Diagnostics,
+    "each EMG channel's faults; ERROR if it is unusable",
+    columns={"level": "quality_{} (0 good to 2 unusable)"},
 )
-PERSON_WRENCH = Topic("person/wrench", Wrench, "the person's measured endpoint force")
+PERSON_JOINTS = Topic(
+    "person/joint_states",
+    Joints,
+    "the person's measured angle (rad) and torque (N·m)",
+    columns={
+        "position": "person_angle (rad)",
+        "velocity": "person_velocity (rad/s)",
+        "effort": "person_torque (N·m)",
+    },
+)
+PERSON_WRENCH = Topic(
+    "person/wrench",
+    Wrench,
+    "the person's measured endpoint force",
+    columns={"force": "person_force (N)", "torque": "person_moment (N·m)"},
+)
 PERSON_CUE = Topic(
-    "person/cocontraction", Joints, "position: how hard a recorded person was asked to stiffen"
+    "person/cocontraction",
+    Joints,
+    "position: how hard a recorded person was asked to stiffen",
+    columns={"position": "person_cue (0 to 1)"},
 )
 PERSON_STIFFNESS = Topic(
-    "person/stiffness", Joints, "position: a simulated person's endpoint stiffness xx … zz, N/m"
+    "person/stiffness",
+    Joints,
+    "position: a simulated person's endpoint stiffness xx … zz, N/m",
+    columns={"position": "true_stiffness_{} (N/m)"},
 )
 ESTIMATED_WRENCH = Topic(
-    "estimated_wrench", Wrench, "the force estimated from EMG; zero with no frame if there is none"
+    "estimated_wrench",
+    Wrench,
+    "the force estimated from EMG; zero with no frame if there is none",
+    columns={"force": "estimated_force (N)", "torque": "estimated_moment (N·m)"},
 )
 VIRTUAL_STIFFNESS = Topic(
-    "virtual_stiffness", Joints, "position: `stiffness` (N/m), and the null-space `norm` behind it"
+    "virtual_stiffness",
+    Joints,
+    "position: `stiffness` (N/m), and the null-space `norm` behind it",
+    columns={
+        "position.stiffness": "virtual_stiffness (N/m)",
+        "position.norm": "null_norm (normalised)",
+    },
 )
 NULL_ACTIVATION = Topic(
-    "null_activation", Joints, "position: the part of each muscle's activation that makes no force"
+    "null_activation",
+    Joints,
+    "position: the part of each muscle's activation that makes no force",
+    columns={"position": "null_{} (normalised)"},
 )
 STIFFNESS_MATRIX = Topic(
-    "stiffness_matrix", Joints, "position: positive definite endpoint stiffness xx, xy, … in N/m"
+    "stiffness_matrix",
+    Joints,
+    "position: positive definite endpoint stiffness xx, xy, … in N/m",
+    columns={"position": "K_{} (N/m)"},
 )
 ESTIMATE = Topic("estimate", Joints, "position: the columns of `myoimp estimate`, by any method")
-CURSOR = Topic("cursor", Joints, "position: the force cursor and its mean, as fractions of MVF")
-DRIVES = Topic("drives", Joints, "position: the flexor's and the extensor's drive, 0 to 1")
+CURSOR = Topic(
+    "cursor",
+    Joints,
+    "position: the force cursor and its mean, as fractions of MVF",
+    columns={"position": "force_cursor_{} (of MVF)"},
+)
+DRIVES = Topic(
+    "drives",
+    Joints,
+    "position: the flexor's and the extensor's drive, 0 to 1",
+    columns={"position": "drive_{} (0 to 1)"},
+)
 JOINT_REFERENCE = Topic(
-    "joint_reference", Joints, "reference angle, velocity and feed-forward torque (effort)"
+    "joint_reference",
+    Joints,
+    "reference angle, velocity and feed-forward torque (effort)",
+    columns={
+        "position": "reference_angle (rad)",
+        "velocity": "reference_velocity (rad/s)",
+        "effort": "reference_torque (N·m)",
+    },
 )
 JOINT_GAINS = Topic(
-    "joint_gains", Joints, "position: stiffness (N·m/rad); velocity: damping (N·m·s/rad)"
+    "joint_gains",
+    Joints,
+    "position: stiffness (N·m/rad); velocity: damping (N·m·s/rad)",
+    columns={"position": "stiffness (N·m/rad)", "velocity": "damping (N·m·s/rad)"},
 )
-JOINT_TORQUE = Topic("joint_torque", Joints, "effort: the person's estimated net torque (N·m)")
+JOINT_TORQUE = Topic(
+    "joint_torque",
+    Joints,
+    "effort: the person's estimated net torque (N·m)",
+    columns={"effort": "estimated_torque (N·m)"},
+)
 JOINT_STIFFNESS = Topic(
-    "joint_stiffness", Joints, "position: the person's estimated joint stiffness (N·m/rad)"
+    "joint_stiffness",
+    Joints,
+    "position: the person's estimated joint stiffness (N·m/rad)",
+    columns={"position": "estimated_stiffness (N·m/rad)"},
 )
-JOINT_STATES = Topic("joint_states", Joints, "the robot's angle, velocity and motor torque")
-EXTERNAL_TORQUE = Topic("external_torque", Joints, "effort: a push on the robot's joints (N·m)")
-TOOL_POSE = Topic("tool_pose", Pose, "the measured pose of the robot's tool")
+JOINT_STATES = Topic(
+    "joint_states",
+    Joints,
+    "the robot's angle, velocity and motor torque",
+    columns={
+        "position": "robot_angle (rad)",
+        "velocity": "robot_velocity (rad/s)",
+        "effort": "robot_torque (N·m)",
+    },
+)
+EXTERNAL_TORQUE = Topic(
+    "external_torque",
+    Joints,
+    "effort: a push on the robot's joints (N·m)",
+    columns={"effort": "external_torque (N·m)"},
+)
+TOOL_POSE = Topic(
+    "tool_pose",
+    Pose,
+    "the measured pose of the robot's tool",
+    columns={"position": "tool_position (m)", "orientation": "tool_orientation (quaternion)"},
+)
 CONTACT_WRENCH = Topic(
-    "contact_wrench", Wrench, "the largest force of a surface on the tool since the last message"
+    "contact_wrench",
+    Wrench,
+    "the largest force of a surface on the tool since the last message",
+    columns={"force": "contact_force (N)", "torque": "contact_moment (N·m)"},
 )
-BRIDGE_TARGET = Topic("bridge/target", Pose, "the pose that the robot's tool is pulled to")
+BRIDGE_TARGET = Topic(
+    "bridge/target",
+    Pose,
+    "the pose that the robot's tool is pulled to",
+    columns={
+        "position": "bridge_target_position (m)",
+        "orientation": "bridge_target_orientation (quaternion)",
+    },
+)
 BRIDGE_GAINS = Topic(
-    "bridge/gains", Joints, "per axis of the robot, position: stiffness; velocity: damping"
+    "bridge/gains",
+    Joints,
+    "per axis of the robot, position: stiffness; velocity: damping",
+    columns={
+        "position.[xyz]": "bridge_stiffness_{} (N/m)",
+        "velocity.[xyz]": "bridge_damping_{} (N·s/m)",
+        "position": "bridge_stiffness_{} (N·m/rad)",
+        "velocity": "bridge_damping_{} (N·m·s/rad)",
+    },
 )
 BRIDGE_STATE = Topic(
-    "bridge/state", Document, "`state`, its `reason`, the `estimate` taken, and `tank_j`"
+    "bridge/state",
+    Document,
+    "`state`, its `reason`, the `estimate` taken, and `tank_j`",
+    columns={"content.tank_j": "bridge_tank (J)", "content": "bridge_{}"},
 )
 MECHANICS = Topic(
     "manipulandum/samples", Block, "a manipulandum's `angle` (rad) and `torque` (N·m), in blocks"

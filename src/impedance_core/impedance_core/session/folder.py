@@ -136,6 +136,12 @@ class Session:
         paths = (self.path / name for name in (MODEL_FILE, given_model_file(0)))
         return next((path for path in paths if path.exists()), None)
 
+    def given_model(self, executable: str) -> Path | None:
+        """Return the session's copy of the model that a node was started with, if it had one."""
+        nodes = (node for node in self.graph.nodes.values() if node.executable == executable)
+        path = next((node.parameters.get("model") for node in nodes), None)
+        return self.path / given_model_file(given_models(self.graph).index(path)) if path else None
+
     @property
     def simulated(self) -> bool:
         """Whether the EMG came from a simulated participant, directly or through a bag."""

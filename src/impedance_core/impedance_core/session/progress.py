@@ -63,10 +63,14 @@ def append_trial(folder: Path, trial: dict[str, Any]) -> None:
 
 
 def read_trials(folder: Path) -> list[dict[str, Any]]:
-    """Return the folder's finished trials, without a last line that a crash cut short."""
-    path = folder / TRIALS_FILE
+    """Return the folder's finished trials."""
+    return [{"block": "", **trial} for trial in read_lines(folder / TRIALS_FILE)]
+
+
+def read_lines(path: Path) -> list[dict[str, Any]]:
+    """Return a file's JSON objects, a line each, without a last line that a crash cut short."""
     lines = path.read_bytes().split(b"\n")[:-1] if path.exists() else []
     try:
-        return [{"block": "", **json.loads(line)} for line in lines]
+        return [{**json.loads(line)} for line in lines]
     except (ValueError, TypeError):
         raise InputError(f"{path}: damaged; restore it from a copy") from None

@@ -14,7 +14,10 @@ from sim_plant.wearer import JOINTS, OWN_JOINTS, Wearer
 from sim_plant.wearer_muscles import RECORDED
 
 MUSCLE_TORQUE = Topic(
-    "person/muscle_torque", Joints, "effort: a simulated wearer's true torque; empty if supported"
+    "person/muscle_torque",
+    Joints,
+    "effort: a simulated wearer's true torque; empty if supported",
+    columns={"effort": "true_torque (N·m)"},
 )
 _DESK_POSE = np.array([0.0, np.pi / 2])
 _LONGEST_STEP_S = 0.04

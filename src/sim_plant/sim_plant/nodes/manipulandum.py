@@ -11,9 +11,26 @@ from impedance_core.stage import Io, Params, Stage
 from impedance_core.topics import Topic, info_topic
 from sim_plant.manipulandum import RATE_HZ, Command, Limb, Manipulandum
 
-LIMB = Topic("sim/limb", Joints, "position: a simulated forearm's true I, B, K and muscle torque")
+LIMB = Topic(
+    "sim/limb",
+    Joints,
+    "position: a simulated forearm's true I, B, K and muscle torque",
+    columns={
+        "position.inertia": "true_inertia (kg·m²)",
+        "position.damping": "true_damping (N·m·s/rad)",
+        "position.stiffness": "true_stiffness (N·m/rad)",
+        "position.torque": "true_torque (N·m)",
+    },
+)
 HANDLE = Topic(
-    "sim/handle", Joints, "what a simulated person feels: the angle, and a free handle's load"
+    "sim/handle",
+    Joints,
+    "what a simulated person feels: the angle, and a free handle's load",
+    columns={
+        "position": "handle_angle (rad)",
+        "velocity": "handle_velocity (rad/s)",
+        "effort": "handle_torque (N·m)",
+    },
 )
 
 _JOINT = ("elbow",)
