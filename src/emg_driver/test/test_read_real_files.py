@@ -10,6 +10,7 @@ OPENBCI = "openbci/OpenBCI_GUI-v6-blinks-jawClench-alpha.txt"
 EMGWORKS = "delsys_emgworks/truncated_trigno_sample.csv"
 WALK = "ceinms_gait/walk36/"
 V73 = "mat_v73/experimental_data_"
+BACK = "ceinms_back/stoop15kg/"
 
 # File, --rate, number of channels; then one channel's name, unit, rate, samples and first value.
 FACTS = [
@@ -35,6 +36,9 @@ FACTS = [
     ("xdf/clock_resets.xdf", None, 8, "ch1", "", 100, 27815, 0.14180787),
     (V73 + "gm_norm_MVC.mat", 4000, 1, "gm_norm_MVC", "", 4000, 240001, 0.00495728),
     (V73 + "Time.mat", None, 1, "time", "", 4000, 240001, 0),
+    (BACK + "emgFilt.sto", None, 9, "iliocost_r", "", 932.2, 25171, 0.01109417),
+    ("dynamometer_ankle/PL_0_01.mat", None, 6, "EMG_TA", "V", 2000, 34000, -0.008087158203125),
+    ("shoulder_flexion/flx01.exp", None, 15, "AD", "", 1000, 7940, -0.787048),
 ]
 NORAXON = [
     ("BICEPS BR. LT", "uV", 2000.4, 200, 42.0735),
@@ -123,3 +127,19 @@ def test_a_bag_that_defines_its_own_types(data_dir, storage):
     channel = recording.channel("/test_topic.int32_value")
     assert (len(channel.values), channel.start_s) == (3, 1586406456.763032325)
     assert len(recording.channel("/array_topic.alignment_check").values) == 4
+
+
+def test_ik_and_id_with_the_same_titles_are_one_trial(data_dir):
+    (trial,) = read_trials(sorted((data_dir / BACK).glob("*.sto")))
+    table = trial.table("iliocost_r,ik.sto: L5_S1_Flex_Ext,id:L5_S1_Flex_Ext")
+    assert table.values[0].tolist() == pytest.approx([0.01109417, -0.144175, 14.2548], rel=1e-4)
+    assert table.units == ("", "", "N·m") and trial.channel("id: pelvis_ty").unit == "N"
+    with pytest.raises(InputError, match=r"name one of id.sto: L5_S1_Flex_Ext, ik.sto: L5"):
+        trial.select("L5_S1_Flex_Ext")
+
+
+def test_shoulder_trials_pair_up_by_number(data_dir):
+    folder = data_dir / "shoulder_flexion"
+    trials = read_trials([*sorted(folder.glob("*.exp")), *sorted(folder.glob("*.mot"))[::-1]])
+    assert [len(t.channel("AD").values) for t in trials] == [7940, 8480, 7090, 8210]
+    assert [len(t.channel("shoulder_elv").values) for t in trials] == [794, 848, 709, 821]

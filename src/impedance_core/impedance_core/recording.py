@@ -126,6 +126,8 @@ class Recording:
             ]
             if found:
                 return found
+        if longer := [c for c in self.channels if c.name.endswith(f": {column}")]:
+            raise InputError(f"{self.source}: no column {column!r}; name one of {_listed(longer)}")
         raise InputError(
             f"{self.source}: no column {column!r}; it has {_listed(self.channels)} "
             "(`myoimp inspect` lists them, and says what was left out)"

@@ -36,7 +36,7 @@ def read(path: str | os.PathLike[str], rate: float | None = None) -> Recording:
     shown = source if source.isprintable() else repr(source)
     if rate is not None and not (math.isfinite(rate) and 1e-6 < rate < 1e9):
         raise InputError(f"{shown}: --rate must be a positive number of Hz, not {rate:g}")
-    out = Builder(rate)
+    out = Builder(rate, Path(source).name)
     try:
         with np.errstate(all="ignore"):  # a file may hold any number; results are checked
             _read_any(Path(source).expanduser(), out)

@@ -9,7 +9,7 @@ import numpy as np
 from emg_driver.readers import limits, timebase
 from emg_driver.readers.stamps import fit_grid, infer_scale
 from emg_driver.readers.timebase import Grid
-from emg_driver.readers.titles import clean
+from emg_driver.readers.titles import clean, unit_in_name
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 from impedance_core.recording import Channel, Recording
@@ -31,8 +31,9 @@ class Signal:
 class Builder:
     """Builds one `Recording`. `rate` (Hz) is the user's, for signals that have none."""
 
-    def __init__(self, rate: float | None) -> None:
+    def __init__(self, rate: float | None, file_name: str = "") -> None:
         self.rate = rate
+        self.file_name = file_name
         self.format = ""
         self.no_rate = "it has no time column and states no sampling rate"
         self.simulated = False
@@ -58,6 +59,9 @@ class Builder:
             name = clean(signal.name) or f"ch{len(self.channels) + 1}"
             rate, start = float(grid.rate_hz), float(grid.start_s)
             unit, aliases = clean(signal.unit), [clean(alias) for alias in signal.aliases]
+            if not unit and (ending := unit_in_name(name)):
+                aliases.append(ending[0])
+                unit = ending[1]
             if unit:  # so that a title can be pasted as the file spells it
                 aliases += [
                     f"{n} {b[0]}{unit}{b[1]}" for n in [name, *aliases] for b in ("()", "[]")
@@ -105,6 +109,13 @@ class Builder:
         if absent := np.count_nonzero(~np.isfinite(stamps)):
             self.notes.append(f"{absent} missing time stamp(s) are taken from their neighbours")
         return grid
+
+    def check_count(self, announced: float | None, found: int) -> None:
+        """Tell the user if the file doesn't hold as many samples as it says."""
+        if announced and announced != found:
+            self.notes.append(
+                f"the header announces {announced:.0f} samples, but the file holds {found}"
+            )
 
     def left_out(self, names: Sequence[str], why: str) -> None:
         """Tell the user about things in the file that become no channel."""

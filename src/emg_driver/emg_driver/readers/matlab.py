@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from emg_driver.readers import limits, matfile, timebase, titles
+from emg_driver.readers import limits, matfile, matlab_vendors, timebase, titles
 from emg_driver.readers.builder import Builder, Signal
 from emg_driver.readers.matfile import Variable
 from emg_driver.readers.timebase import Grid
@@ -27,7 +27,9 @@ def read(path: Path, out: Builder) -> None:
     with path.open("rb") as stream:
         hdf5 = b"7.3" in stream.read(12)
     out.format = "matlab_v7.3" if hdf5 else "matlab_v5"
-    variables = _Variables(matfile.load_v73(path) if hdf5 else matfile.load_v5(path))
+    found = matfile.load_v73(path) if hdf5 else matfile.load_v5(path)
+    used = matlab_vendors.read_spike2(found, out)
+    variables = _Variables({name: value for name, value in found.items() if name not in used})
     signals = variables.signals()
     out.simulated = variables.simulated
     if variables.has_objects:

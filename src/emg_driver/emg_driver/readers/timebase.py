@@ -53,6 +53,11 @@ def unknown_rate(cause: str) -> InputError:
     return UnknownRateError(f"{cause}; give the sampling rate with --rate HZ")
 
 
+def rate_of(period: float) -> float:
+    """Return the rate in Hz of a period in s, without the noise of binary fractions."""
+    return float(f"{1 / period:.12g}")
+
+
 def counted_grid(
     counter: Array, rate: float, start_s: float = 0.0, wraps: bool = False, step: float = 0.0
 ) -> Grid:

@@ -14,9 +14,21 @@ SECONDS = {
 _BASE = (
     r"(?:[numkcμ]?(?:v|n|nm|m|g|s|a|t|w|hz|pa|ohms?|rad|volts?)|(?:milli|micro)volts?|newtons?"
     r"|deg(?:rees?)?|°c?|º|radians?|%\s?\w*|counts?|bits?|adc|lsb|a\.?u\.?|mvc|kgf|lbf?|dps|rpm"
+    r"|n[cm]m|dan|[cm]mhg|(?:ft|in|oz|lb[fs]?)[ .·*-]?(?:ft|in|oz|lb[fs]?)|lbs|ft|grados"
     rf"|bpm|raw|{'|'.join(SECONDS)})(?:\^?-?[23²³])?"
 )
 _UNIT = re.compile(rf"{_BASE}(?:[ .·*/-]{_BASE}){{0,3}}")
+_ENDING = re.compile(
+    r"(.*?[^\W_])[_ ]((?i:[muµμ]v|deg(?:rees)?|rad(?:ians)?|(?:deg|rad)(?:_per_|[_/])s|kn|kgf?"
+    r"|n[_.·]?[cm]?m|ft[_-]?lb[fs]?|lb[fs]?[_-]?ft|lbf|volts|newtons)|[NV]|[cm]m)"
+)
+_FORCE = re.compile(r"force|load|grip|grf|weight|(?<![a-z])f[xyz]?(?![a-z])", re.IGNORECASE)
+_RADIAL = re.compile(r"carp|brach|dev|uln|emg|(?<![a-z])(?:[ef]c|ext|flex)$", re.IGNORECASE)
+_BOOKKEEPING = re.compile(r"(?:trig(?:ger)?|sync\w*|ttl|marker|event|status|trial)s? ?\d*(?: .*)?")
+_COUNTER = re.compile(
+    r"(?:(?:sample|frame|packet|row|scan|seq(?:uence)?)s? ?)?"
+    r"(?:index|idx|count(?:er)?|cnt|n[or]?|num(?:ber)?|id)?|nseq|i"
+)
 _BRACKETED = re.compile(r"(.*)[(\[]([^()\[\]]{0,20})[)\]]")
 _TIME_WORD = r"time ?stamps?|date ?time|times?|zeit|tiempo|temps|tempo|tijd|czas|время|时间|時間"
 _QUALIFIER = r"elapsed|unix|epoch|rel|relative|abs|absolute|system|host|device|lsl|ros|sample|in"
@@ -57,6 +69,21 @@ def split_unit(title: str) -> tuple[str, str]:
     return title, ""
 
 
+def unit_in_name(name: str) -> tuple[str, str] | None:
+    """Split "angle_deg" into quantity and unit, unless the ending may mean something else."""
+    match = _ENDING.fullmatch(name[:200])
+    if match is None:
+        return None
+    quantity, unit = match.groups()
+    # N is also "normalised", V "vertical", and rad "radialis".
+    force = _FORCE.search(quantity)
+    if (unit == "N" and not force) or (unit == "V" and force):
+        return None
+    if unit.lower() == "rad" and _RADIAL.search(quantity):
+        return None
+    return quantity, re.sub(r"_per_|_(?=s$)", "/", unit).replace("_", "·")
+
+
 def time_scale(name: str, unit: str) -> float | None:
     """Return the seconds in one unit of a time column, where its title or unit says so."""
     last_word = re.sub(rf".*(?:{_TIME_WORD})", "", _words(name)).rpartition(" ")[2]
@@ -91,6 +118,16 @@ def is_personal(title: str) -> bool:
 def is_annotation(title: str) -> bool:
     """Tell whether a column is of the kind that people type words into."""
     return _ANNOTATION.fullmatch(_words(title)) is not None
+
+
+def is_counter(title: str) -> bool:
+    """Tell whether a title is that of a column that numbers samples or frames."""
+    return _COUNTER.fullmatch(_words(title)) is not None
+
+
+def is_bookkeeping(title: str) -> bool:
+    """Tell whether any device might write this column, so that it says nothing of the signals."""
+    return is_counter(title) or _BOOKKEEPING.fullmatch(_words(title)) is not None
 
 
 def _words(title: str) -> str:

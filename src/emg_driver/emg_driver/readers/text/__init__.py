@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from emg_driver.readers.builder import Builder
-from emg_driver.readers.text import delimited, delsys, vendors, vicon
+from emg_driver.readers.text import delimited, delsys, opensim, vendors, vicon
 from emg_driver.readers.text.layout import find_layout
 from emg_driver.readers.text.lines import LEGACY, Lines
 
@@ -15,7 +15,12 @@ _NORAXON = r"^(?=.*\bfrequency\b)(?=.*\b(?:begin[ _]time|count)\b)(?=.*\b(?:type
 _FORMATS = (
     ("opensignals", r"opensignals text file", vendors.read_opensignals),
     ("openbci", r"^\W{1,3}openbci raw", vendors.read_openbci),
-    ("opensim", r"^\W{0,2}endheader\b", vendors.read_opensim),
+    ("opensim", r"^\W{0,2}endheader\b", opensim.read),
+    (
+        "motionmonitor",
+        r"^\W?[\d.,]+\W+// ?(?:measurement|sampling) rate",
+        vendors.read_motionmonitor,
+    ),
     ("trigno_discover", _DISCOVER, delsys.read_discover),
     ("emgworks", _EMGWORKS, delsys.read_emgworks),
     ("noraxon", _NORAXON, vendors.read_noraxon),

@@ -141,6 +141,8 @@ def _title_rows(layout: Layout) -> list[list[str]]:
         comment = line.startswith(COMMENTS)
         text = _LIST_OF_TITLES.sub("", line.lstrip("#%/ ")) if comment else line
         row = trimmed(cells.split(text, layout.separator))
+        if len(row) > max(map(len, layout.sample)) and sum(map(bool, row)) == layout.width:
+            row = [title for title in row if title]  # padded with separators, to line up
         if layout.separator is None:
             row = _with_units_joined(row, text, layout.width)
         # np.savetxt writes its titles as a comment.

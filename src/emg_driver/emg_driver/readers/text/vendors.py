@@ -15,15 +15,6 @@ from emg_driver.readers.text.layout import Layout
 from emg_driver.readers.text.lines import Lines
 from impedance_core.errors import InputError
 
-_OPENSIM_UNITS = (
-    (r".*(?:_moment|(?:torque|moment)_?[\dlr]?_?m?[xyz])", "N·m"),
-    (r".*(?:_force|force_?[\dlr]?_v[xyz])", "N"),
-    (r".*(?:_t[xyz](?:/value)?|force_?[\dlr]?_p[xyz])", "m"),
-)
-_OPENSIM_ANGLE = re.compile(
-    r".*/value|\w*_angle(?:_[lr])?|(?:pelvis|hip|lumbar|arm|shoulder|elbow|wrist)_"
-    r"(?:tilt|list|rot|flex|ext|add|bend|elv|dev)[a-z]*(?:_[lr])?|pro_sup(?:_[lr])?"
-)
 _BIOMETRICS = re.compile(
     r"channel \w+: '(.*)'\W+(\d+) values\W+(?:engineering units: ([^\s,;]*))?", re.I
 )
@@ -55,25 +46,24 @@ def read_noraxon(lines: Lines, layout: Layout, out: Builder) -> None:
         add_table(out, columns, rate if rate and rate > 0 else None)
 
 
-def read_opensim(lines: Lines, layout: Layout, out: Builder) -> None:
-    """Read an OpenSim .sto or .mot file. Units follow OpenSim's names and `inDegrees`."""
-    header = "\n".join(layout.header).lower()
-    degrees = re.search(r"indegrees ?= ?(yes|no)", header)
-    angle = "" if degrees is None else "deg" if degrees[1] == "yes" else "rad"
-    coordinates = re.search(r"^\W{0,2}coordinates\W*$", header, re.MULTILINE) is not None
-    end = max(n for n, line in enumerate(layout.header) if "endheader" in line.lower())
-    named = []
-    for name, unit in column_titles(replace(layout, header=layout.header[end + 1 :])):
-        key = name.lower()[-80:]
-        implied = next((u for pattern, u in _OPENSIM_UNITS if re.fullmatch(pattern, key)), "")
-        if not implied and (coordinates or _OPENSIM_ANGLE.fullmatch(key)):
-            implied = angle
-        named.append((name, unit or ("s" if key == "time" else implied)))
-    columns = read_columns(lines, layout, named, out)
-    count = re.search(r"(?:nrows ?=|datarows) ?(\d{1,12})", header)
-    _check_count(out, columns, int(count[1]) if count else None)
-    out.exact_stamps = True
-    add_table(out, columns)
+def read_motionmonitor(lines: Lines, layout: Layout, out: Builder) -> None:
+    """Read a MotionMonitor export, whose header has lines like "1000 // Measurement rate"."""
+    facts = {
+        meaning.strip(' \t,;"').lower(): _value(value.strip(' \t,;"'))
+        for value, _, meaning in (line.rpartition("//") for line in layout.header)
+    }
+    below = [line for line in layout.header if "//" not in line]
+    columns = read_columns(lines, layout, column_titles(replace(layout, header=below)), out)
+    rate = facts.get("measurement rate") or facts.get("sampling rate")
+    seconds = facts.get("data capture period")
+    if (
+        rate
+        and seconds
+        and columns
+        and abs(rate * seconds - len(columns[0].values)) > 0.01 * rate + 1
+    ):
+        out.check_count(rate * seconds, len(columns[0].values))
+    add_table(out, columns, rate)
 
 
 def read_biometrics(lines: Lines, layout: Layout, out: Builder) -> None:
@@ -169,8 +159,5 @@ def _value(text: str) -> float | None:
 
 
 def _check_count(out: Builder, columns: Sequence[Column], announced: float | None) -> None:
-    if columns and announced and announced != len(columns[0].values):
-        out.notes.append(
-            f"the header announces {announced:.0f} samples, but the file holds "
-            f"{len(columns[0].values)}"
-        )
+    if columns:
+        out.check_count(announced, len(columns[0].values))
