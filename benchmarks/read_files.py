@@ -50,6 +50,18 @@ def write_mat(path, seconds):
     savemat(path, {"emg": np.tile(SECOND, (seconds, 1)), "fs": RATE}, appendmat=False)
 
 
+def write_v73(path, seconds):
+    import h5py
+
+    with h5py.File(path, "w", userblock_size=512) as file:
+        file["fs"] = np.full((1, 1), float(RATE))
+        emg = file.create_dataset("emg", (CHANNELS, seconds * RATE), float, chunks=(CHANNELS, 500))
+        for second in range(seconds):
+            emg[:, second * RATE : (second + 1) * RATE] = SECOND.T
+    with path.open("r+b") as stream:
+        stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+
+
 def write_c3d(path, seconds):
     import ezc3d
 
@@ -91,12 +103,16 @@ FORMS = {
     "empty-cells": partial(write_text, change=lambda text: text.replace(",0.00000", ",")),
     "edf": write_edf,
     "mat": write_mat,
+    "mat-v7.3": write_v73,
     "c3d": write_c3d,
     "bag": write_bag,
 }
 
 
-def write(form, path, seconds):
+def write(form, path, seconds, channels=CHANNELS):
+    """Write a recording. This narrows the module's signal, so it runs in a process of its own."""
+    global CHANNELS, NAMES, SECOND
+    CHANNELS, NAMES, SECOND = channels, NAMES[:channels], SECOND[:, :channels]
     shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
     FORMS[form](path, seconds)
 

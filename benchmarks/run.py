@@ -16,6 +16,7 @@ NAMES = (
     "latency",
     "keeping_up",
     "read_files",
+    "read_long",
 )
 
 

@@ -1,5 +1,7 @@
 """Real recordings, against the facts that their sources and other libraries give."""
 
+import sys
+
 import numpy as np
 import pytest
 
@@ -116,7 +118,8 @@ def test_one_variable_per_file(data_dir):
         ("ros2_bags/sqlite3/talker", r"no numeric signal.*/topic \(10 messages\)"),
     ],
 )
-def test_files_without_a_signal_say_why(data_dir, file, message):
+def test_files_without_a_signal_say_why(data_dir, monkeypatch, file, message):
+    monkeypatch.setitem(sys.modules, "matio", None)
     with pytest.raises(InputError, match=message):
         read(data_dir / file)
 
@@ -143,3 +146,22 @@ def test_shoulder_trials_pair_up_by_number(data_dir):
     trials = read_trials([*sorted(folder.glob("*.exp")), *sorted(folder.glob("*.mot"))[::-1]])
     assert [len(t.channel("AD").values) for t in trials] == [7940, 8480, 7090, 8210]
     assert [len(t.channel("shoulder_elv").values) for t in trials] == [794, 848, 709, 821]
+
+
+def test_a_logger_that_repeats_rows(data_dir):
+    (warning,) = read(data_dir / "myo_grip/01.csv", 200).warnings
+    assert "emg0, emg1, emg2, emg3 and 4 more: 72% of the samples repeat" in warning
+    assert not read(data_dir / "myo_wrist/12345-1/0.txt", 200).warnings
+
+
+def test_the_arrays_of_a_numpy_archive_are_trials(data_dir):
+    (trial,) = read_trials(f"{data_dir}/myo_cohort/12345.npz#1-1", 200)
+    expected = np.loadtxt(data_dir / "myo_wrist/12345-1/1.txt", delimiter=",")
+    np.testing.assert_array_equal(trial.table("ch*").values, expected)
+
+
+def test_matlab_objects_with_the_extra(data_dir):
+    pytest.importorskip("matio", reason="the extra 'matlab' is not installed")
+    trial = read(f"{data_dir}/ankle_perturbation/experimental_data.mat#z_df")
+    plain = read(data_dir / "ankle_perturbation/z.mat#", 1000).table("z_1,z_2")
+    np.testing.assert_array_equal(trial.table("pos1,tq1").values, plain.values)

@@ -1,15 +1,19 @@
 """Columns that stand for an angle or a cue: units, label mappings and marks."""
 
 import math
+import unicodedata
 from dataclasses import replace
+from fnmatch import fnmatchcase
 
 import numpy as np
 
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
+from impedance_core.mapped import windows
 from impedance_core.recording import Channel, Recording
 
 _DEGREES = ("deg", "degree", "degrees", "°", "grados")
+_MOST_LABELS = 20
 _RADIANS = ("rad", "radian", "radians")
 
 
@@ -37,26 +41,48 @@ def in_radians(channel: Channel, source: str) -> tuple[Channel, tuple[str, ...]]
 
 
 def mapped(channel: Channel, mapping: str, source: str) -> Channel:
-    """Replace labels by values. `mapping` is like `0=0,1=0.8,5=skip`; `*` stands for the rest."""
-    values = np.full(len(channel.values), np.nan)
+    """Replace labels by values. `mapping` is like `0=0,1=0.8,5=skip`; `*` stands for the rest.
+
+    Labels may be words, in any letter case, and then patterns too: `rest=0,flex*=0.8`.
+    """
     try:
-        pairs = dict(pair.replace(" ", "").split("=") for pair in mapping.split(","))
+        pairs = (pair.rsplit("=", 1) for pair in mapping.split(","))
         table = {
-            None if label == "*" else float(label): math.nan if value == "skip" else float(value)
-            for label, value in pairs.items()
+            _key(label, channel): math.nan if value.strip() == "skip" else float(value)
+            for label, value in pairs
         }
     except ValueError:
         raise InputError(f"map {mapping!r}: write LABEL=VALUE pairs, like 0=0,1=0.8") from None
     if any(map(math.isinf, table.values())):
         raise InputError(f"map {mapping!r}: the values must be finite")
-    for label in np.unique(channel.values[np.isfinite(channel.values)]).tolist():
-        if label not in table and None not in table:
+    codes = channel.words.codes if channel.words else channel.values
+    values = np.full(len(codes), np.nan)
+    for code in np.unique(codes[np.isfinite(codes)]).tolist():
+        label = channel.words.names[int(code)] if channel.words else f"{code:g}"
+        keys = [_key(label, channel) if channel.words else code]
+        if channel.words:
+            keys += [key for key in table if key != "*" and fnmatchcase(str(keys[0]), str(key))]
+        key = next((key for key in (*keys, "*") if key in table), None)
+        if key is None:
             raise InputError(
-                f"{source}: {channel.name!r} holds the label {label:g}, which the map lacks; "
-                f"add {label:g}=VALUE or {label:g}=skip"
+                f"{source}: {channel.name!r} holds the label {label}, which the map lacks; "
+                f"add {label}=VALUE or {label}=skip"
             )
-        values[channel.values == label] = table[label if label in table else None]
-    return replace(channel, values=values)
+        values[codes == code] = table[key]
+    return replace(channel, values=values, words=None)
+
+
+def _key(label: str, channel: Channel) -> str | float:
+    return (
+        plain_word(label)
+        if channel.words or label.strip() == "*"
+        else float(label.replace(" ", ""))
+    )
+
+
+def plain_word(label: str) -> str:
+    """Return a label without what typing varies: case, spaces, a full stop and Unicode's forms."""
+    return "".join(unicodedata.normalize("NFKC", label).split()).casefold().rstrip(".")
 
 
 def target_angle(
@@ -66,7 +92,26 @@ def target_angle(
     channel = recording.channel(column)
     if mapping:
         return replace(mapped(channel, mapping, recording.source), unit="rad"), ()
-    return in_radians(channel, recording.source)
+    channel.check_numbers(recording.source)
+    angle, notes = in_radians(channel, recording.source)
+    return angle, (*notes, *_taken_as_angles(channel, angle, recording.source))
+
+
+def _taken_as_angles(channel: Channel, angle: Channel, source: str) -> tuple[str, ...]:
+    """Warn of a few whole numbers with no unit, which are more likely classes than angles."""
+    found = set[float]()
+    for _, values in windows(channel.values):
+        found.update(np.unique(values[np.isfinite(values)]).tolist())
+        if channel.unit or len(found) > _MOST_LABELS or any(value % 1 for value in found):
+            return ()
+    if len(found) < 2:
+        return ()
+    unit = "radians" if np.nanmax(np.abs(angle.values)) == max(map(abs, found)) else "degrees"
+    shown = ", ".join(f"{value:g}" for value in sorted(found)[:8]) + ", …" * (len(found) > 8)
+    return (
+        f"{source}: {channel.name!r} holds only {shown}, which look like labels but are taken as "
+        f"{unit}; give each its angle with --map, like 0=0,1=0.8,2=-0.8",
+    )
 
 
 def marks(recording: Recording, column: str) -> Channel:
@@ -74,6 +119,11 @@ def marks(recording: Recording, column: str) -> Channel:
     name, _, label = column.rpartition("=")
     if not name or any(channel.name == column for channel in recording.channels):
         channel = recording.channel(column)
+        if channel.words:
+            raise InputError(
+                f"{recording.source}: {channel.name!r} holds words; name the one that is meant, "
+                f"like {channel.name}={channel.words.names[-1]}"
+            )
         if np.any((channel.values < 0) | (channel.values > 1)):
             raise InputError(
                 f"{recording.source}: {channel.name!r} holds values outside 0 to 1; "
@@ -81,6 +131,9 @@ def marks(recording: Recording, column: str) -> Channel:
             )
         return channel
     channel = recording.channel(name)
+    if channel.words:
+        level = mapped(channel, f"{label}=1,*=0", recording.source)
+        return replace(level, values=np.nan_to_num(level.values))
     try:
         return replace(channel, values=(channel.values == float(label)).astype(float))
     except ValueError:

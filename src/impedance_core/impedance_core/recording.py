@@ -1,7 +1,8 @@
 """Signals read from a file: named channels, each with its own unit, rate and start."""
 
 import unicodedata
-from collections.abc import Callable, Sequence
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from itertools import product
@@ -11,13 +12,23 @@ import numpy as np
 
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
+from impedance_core.mapped import WINDOW, release
+
+
+@dataclass(frozen=True, eq=False)
+class Words:
+    """Labels such as rest and flex. `codes`, shape (samples,), index `names`, or are NaN."""
+
+    names: tuple[str, ...]
+    codes: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Channel:
     """One evenly sampled signal. `values` has shape (samples,); NaN marks a missing sample.
 
-    `aliases` are other spellings that select it, such as its title with the unit.
+    `aliases` are other spellings that select it, such as its title with the unit. A column
+    of `words` has only NaN as its values, until `labels.mapped` gives each word a number.
     """
 
     name: str
@@ -26,6 +37,7 @@ class Channel:
     values: Array
     start_s: float = 0.0
     aliases: tuple[str, ...] = ()
+    words: Words | None = None
 
     @property
     def time(self) -> Array:
@@ -40,7 +52,17 @@ class Channel:
         inside = (index >= -0.5) & (index <= len(self.values) - 0.5)
         if not inside.any():
             return np.full(index.shape, np.nan)
-        return np.where(inside, np.interp(index, np.arange(len(self.values)), self.values), np.nan)
+        first = max(int(index[inside].min()), 0)
+        near = self.values[first : int(index[inside].max()) + 2]
+        return np.where(inside, np.interp(index, first + np.arange(len(near)), near), np.nan)
+
+    def check_numbers(self, source: str) -> None:
+        """Refuse a column of words where numbers are needed."""
+        if self.words:
+            raise InputError(
+                f"{source}: {self.name!r} holds words, not numbers; give each its value with "
+                f"--map, like {self.words.names[0]}=0"
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,15 +81,69 @@ class Table:
         return self.start_s + np.arange(len(self.values), dtype=float) / self.rate_hz
 
 
+class Aligned:
+    """Channels on the fastest one's grid, over the time they share, handed out in windows.
+
+    Its length is the number of samples. Of a recording on disk, only a window is in memory.
+    """
+
+    def __init__(self, channels: Sequence[Channel]) -> None:
+        self._channels = channels
+        self._fastest = max(channels, key=lambda channel: channel.rate_hz)
+        first = max(c.start_s - 0.5 / c.rate_hz for c in channels)
+        last = min(c.start_s + (len(c.values) - 0.5) / c.rate_hz for c in channels)
+        rows = range(len(self._fastest.values))
+        self._rows = rows[
+            bisect_left(rows, first, key=self._time) : bisect_right(rows, last, key=self._time)
+        ]
+        self.names = tuple(channel.name for channel in channels)
+        self.units = tuple(channel.unit for channel in channels)
+        self.rate_hz = self._fastest.rate_hz
+        self.start_s = self._time(self._rows.start)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def window(self, first: int, count: int) -> Table:
+        """Return up to `count` samples from index `first`."""
+        rows = self._rows[first : first + count]
+        values = np.empty((len(rows), len(self._channels)))
+        for done in range(0, len(rows), WINDOW):
+            part = rows[done : done + WINDOW]
+            for column, channel in enumerate(self._channels):
+                values[done : done + WINDOW, column] = self._samples(channel, part)
+                release(channel.values)
+        return Table(self.names, self.units, self.rate_hz, values, self._time(rows.start))
+
+    def blocks(self, count: int = 2**14) -> Iterator[Table]:
+        """Yield all samples, `count` at a time."""
+        return (self.window(first, count) for first in range(0, len(self), count))
+
+    def _time(self, row: int) -> float:
+        return float(self._fastest.start_s + row / self._fastest.rate_hz)
+
+    def _samples(self, channel: Channel, rows: range) -> Array:
+        fastest = self._fastest
+        if (channel.rate_hz, channel.start_s) == (fastest.rate_hz, fastest.start_s):
+            return channel.values[rows.start : rows.stop]
+        return channel.at(fastest.start_s + np.arange(rows.start, rows.stop) / fastest.rate_hz)
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """The channels of one trial. `notes` tell the user what the reader noticed."""
+    """The channels of one trial.
+
+    `notes` tell the user what the reader noticed, and `warnings` what makes results doubtful.
+    `labels` are the columns of words, which only their own names select.
+    """
 
     source: str
     format: str
     channels: tuple[Channel, ...]
     notes: tuple[str, ...] = ()
     simulated: bool = False
+    labels: tuple[Channel, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def select(self, columns: str | Sequence[str]) -> list[Channel]:
         """Return the channels that `columns` name, in that order, each once.
@@ -77,9 +153,8 @@ class Recording:
         """
         globs = isinstance(columns, str)
         if isinstance(columns, str):
-            whole = any(
-                columns.casefold() in map(str.casefold, _spellings(c)) for c in self.channels
-            )
+            known = (name for c in (*self.channels, *self.labels) for name in _spellings(c))
+            whole = columns.casefold() in map(str.casefold, known)
             columns = [columns] if whole else [part.strip() for part in columns.split(",")]
         found = [channel for column in columns for channel in self._match(column, globs)]
         return list(dict.fromkeys(found))
@@ -93,25 +168,21 @@ class Recording:
 
     def table(self, columns: str | Sequence[str]) -> Table:
         """Align the selected channels on the fastest one's grid, over the time they share."""
+        aligned = self.aligned(columns)
+        return aligned.window(0, len(aligned))
+
+    def aligned(self, columns: str | Sequence[str]) -> Aligned:
+        """Return what `table` does, to be taken a window at a time."""
         channels = self.select(columns)
-        fastest = max(channels, key=lambda channel: channel.rate_hz)
-        first = max(c.start_s - 0.5 / c.rate_hz for c in channels)
-        last = min(c.start_s + (len(c.values) - 0.5) / c.rate_hz for c in channels)
-        time = fastest.time
-        shared = (time >= first) & (time <= last)
-        if not shared.any():
+        for channel in channels:
+            channel.check_numbers(self.source)
+        aligned = Aligned(channels)
+        if not len(aligned):
             raise InputError(
                 f"{self.source}: {_listed(channels)} have no samples at the same time; "
                 "select channels of one trial"
             )
-        values = np.empty((int(shared.sum()), len(channels)))
-        for column, channel in enumerate(channels):
-            on_grid = (channel.rate_hz, channel.start_s) == (fastest.rate_hz, fastest.start_s)
-            values[:, column] = (
-                channel.values[: len(values)] if on_grid and shared[0] else channel.at(time[shared])
-            )
-        names, units = zip(*((c.name, c.unit) for c in channels), strict=True)
-        return Table(names, units, fastest.rate_hz, values, float(time[shared.argmax()]))
+        return aligned
 
     def _match(self, column: str, globs: bool) -> list[Channel]:
         column = unicodedata.normalize("NFC", column)
@@ -126,6 +197,9 @@ class Recording:
             ]
             if found:
                 return found
+        for label in self.labels:
+            if column.casefold() in map(str.casefold, _spellings(label)):
+                return [label]
         if longer := [c for c in self.channels if c.name.endswith(f": {column}")]:
             raise InputError(f"{self.source}: no column {column!r}; name one of {_listed(longer)}")
         raise InputError(

@@ -3,7 +3,7 @@ import pytest
 
 from impedance_core import labels
 from impedance_core.errors import InputError
-from impedance_core.recording import Channel
+from impedance_core.recording import Channel, Recording
 
 
 def column(values, unit=""):
@@ -34,3 +34,16 @@ def test_labels_are_mapped_skipped_or_refused():
 def test_a_unit_told_from_the_range_is_reported(value, unit, radians, noted):
     angle, notes = labels.in_radians(column([0, value], unit), "f")
     assert angle.values[1] == pytest.approx(radians) and bool(notes) == noted
+
+
+@pytest.mark.parametrize(
+    ("values", "unit", "taken_as"),
+    [([0, 1, 2], "", "radians"), ([0, 7], "", "degrees"), ([0, 1], "rad", ""), ([0, 0.8], "", "")],
+)
+def test_labels_taken_as_angles_are_reported(values, unit, taken_as):
+    _, notes = labels.target_angle(Recording("f", "", (column(values, unit),)), "a")
+    assert (
+        f"taken as {taken_as}; give each its angle with --map" in notes[-1]
+        if taken_as
+        else not notes
+    )

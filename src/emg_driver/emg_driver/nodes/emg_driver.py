@@ -8,10 +8,12 @@ from pydantic import Field
 
 from emg_driver import read_trials
 from emg_driver.readers.builder import listed
+from emg_driver.readers.trials import offsets_by_file, rates_by_file
 from emg_processing.quality.identify import raw_emg_channels
 from impedance_core import labels, topics
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
+from impedance_core.mapped import release
 from impedance_core.messages import Joints, StreamInfo, Wrench
 from impedance_core.models import read_model
 from impedance_core.recording import Channel, Recording
@@ -20,11 +22,16 @@ from impedance_core.stage import Io
 
 #: How far (s) playback may run ahead of the protocol, so that no queue grows at full speed.
 _LEAD_S = 0.2
+_WINDOW = 2**13  # samples that are in memory at a time
 
 
 class PlayerParams(SourceParams):
     file: str = Field(default="", description="recording or bag; join parts of a trial with `;`")
     rate: float = Field(default=0.0, ge=0, le=1e6, description="Hz, if the file gives no rate")
+    true_rate: str = Field(default="", description="HZ or FILE=HZ;…, to replace a file's own rate")
+    offset: str = Field(
+        default="", description="FILE=SECONDS, FILE=start or FILE=auto; join by `;`"
+    )
     emg: str = Field(default="", description="EMG columns; by default the model's, or guessed")
     target: str = Field(default="", description="columns of measured angles, or one of labels")
     map: str = Field(default="", description="angle (rad) of each label, like 0=0,1=0.8,2=-0.8")
@@ -42,13 +49,24 @@ class Player(Source):
         if not params.file:
             raise InputError("no recording is given; add file:=PATH")
         try:
-            recording, *others = read_trials(_parts(params.file), params.rate or None)
+            recording, *others = read_trials(
+                _parts(params.file),
+                params.rate or None,
+                true_rate=rates_by_file(filter(None, params.true_rate.split(";")), "--true-rate"),
+                offset=offsets_by_file(filter(None, params.offset.split(";"))),
+                on_disk=True,
+            )
         except InputError as error:
             raise InputError(_in_run_terms(str(error))) from None
         if others:
-            raise InputError(f"{params.file}: these are separate trials; play one at a time")
+            raise InputError(
+                f"{params.file}: these are separate trials; play one at a time, "
+                f"like file:={recording.source.replace(' + ', ';')}"
+            )
         for note in recording.notes:
             io.log(_in_run_terms(note))
+        for warning in recording.warnings:
+            io.log(_in_run_terms(warning), "warning")
         model = read_model(params.model) if params.model else {}
         params = _with_columns_of(model, params, recording)
         self._angles = _angles(recording, params, io)
@@ -61,7 +79,8 @@ class Player(Source):
             raise InputError(f"{recording.source}: name as many torque columns as target columns")
         taken = {c.name for c in (*self._angles, *self._torques, *self._forces, *self._cues)}
         rest = [channel for channel in recording.channels if channel.name not in taken]
-        self._emg = emg = recording.table(params.emg or model.get("channels") or _emg(rest, io))
+        self._emg = emg = recording.aligned(params.emg or model.get("channels") or _emg(rest, io))
+        self._first, self._window = 0, np.empty((0, len(emg.names)))
         info = StreamInfo(0, emg.names, emg.units, emg.rate_hz, simulated=recording.simulated)
         super().__init__(params, io, info, _LEAD_S)
         if self._angles or self._torques:
@@ -72,7 +91,11 @@ class Player(Source):
             self._publish_cue = io.publisher(topics.PERSON_CUE)
 
     def produce(self, first: int, count: int) -> Array | None:
-        block = self._emg.values[first : first + count]
+        if not self._first <= first <= self._first + len(self._window) - count:
+            self._first, self._window = first, self._emg.window(first, max(count, _WINDOW)).values
+            for channel in (*self._angles, *self._torques, *self._forces, *self._cues):
+                release(channel.values)
+        block = self._window[first - self._first :][:count]
         if not len(block):
             return None
         last = first + len(block) - 1
@@ -92,7 +115,8 @@ class Player(Source):
 
 def _in_run_terms(message: str) -> str:
     """The readers name the file commands' `--rate HZ`, which a run takes as `rate:=HZ`."""
-    return re.sub(r"(?<!\S)--rate\b ?", "rate:=", message)
+    flag = r"(?<!\S)--(rate|true-rate|offset|map)\b(?: |:(?= )|(?=,))?"
+    return re.sub(flag, lambda match: match[1].replace("-", "_") + ":=", message)
 
 
 def _parts(file: str) -> list[str]:
@@ -133,7 +157,7 @@ def _angles(recording: Recording, params: PlayerParams, io: Io) -> list[Channel]
         angle, notes = labels.target_angle(recording, column.name, params.map)
         angles.append(angle)
         for note in notes:
-            io.log(note, "warning")
+            io.log(_in_run_terms(note), "warning")
     return angles
 
 

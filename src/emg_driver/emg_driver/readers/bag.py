@@ -17,6 +17,7 @@ from rosbags.typesys import Stores, TypesysError, get_types_from_msg, get_typest
 from emg_driver.readers import limits
 from emg_driver.readers.bag_topics import Blocks, Series
 from emg_driver.readers.builder import Builder
+from emg_driver.readers.storage import Store
 from impedance_core.bags import typestore
 from impedance_core.errors import InputError
 from impedance_core.messages import Block, StreamInfo
@@ -33,7 +34,7 @@ _COMPRESSED = re.compile(rb"compression_mode: \W?(?:file|message)", re.IGNORECAS
 def read(path: Path, out: Builder) -> None:
     """Read EMG blocks under their channels' names, and other numbers as "/topic.field"."""
     out.format = "rosbag2"
-    content = _Content()
+    content = _Content(out.store)
     for storage in _storages(path, out.notes):
         try:
             storage.open()
@@ -102,12 +103,13 @@ def _storages(path: Path, notes: list[str]) -> Iterator[Any]:
 class _Content:
     """What the bag's files hold, gathered message by message."""
 
-    def __init__(self) -> None:
+    def __init__(self, store: Store) -> None:
+        self._samples = store
         self.counts = Counter[str]()
         self.undefined: set[str] = set()
         self.blocks: dict[str, Blocks] = {}
         self.infos: dict[str, list[StreamInfo]] = {}
-        self.series = Series()
+        self.series = Series(store)
         self._stores: dict[str, Any] = {}
 
     def take(self, storage: Any) -> None:
@@ -130,7 +132,10 @@ class _Content:
     def _take_message(self, topic: str, ros_type: str, logged: int, message: Any) -> None:
         if ros_type == Block.ROS_TYPE:
             if message.encoding == "32FC1" and f"{topic}/info" in self.counts:
-                self.blocks.setdefault(topic, Blocks()).append(Block.read(message))
+                block = Block.read(message)
+                if topic not in self.blocks:
+                    self.blocks[topic] = Blocks(block.values.shape[1], self._samples)
+                self.blocks[topic].append(block)
         elif ros_type == StreamInfo.ROS_TYPE:
             if message.data.startswith("{") and '"rate_hz"' in message.data:
                 self.infos.setdefault(topic, []).append(StreamInfo.read(message))

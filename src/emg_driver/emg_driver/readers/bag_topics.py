@@ -9,6 +9,7 @@ import numpy as np
 
 from emg_driver.readers import limits, timebase
 from emg_driver.readers.builder import Builder, Signal
+from emg_driver.readers.storage import GrowingTable, Store
 from impedance_core.errors import InputError
 from impedance_core.messages import NS_PER_S, Block, StreamInfo, read_stamp
 
@@ -26,22 +27,21 @@ _UNITS = {
 class Blocks:
     """The blocks of one topic."""
 
-    def __init__(self) -> None:
-        self._samples = bytearray()
-        self._stamps: list[int] = []
-        self._rows: list[int] = []
-        self._width = 0
+    def __init__(self, width: int, store: Store) -> None:
+        limits.check_size(width)
+        self._samples = store.table(width)
+        self._stamps, self._rows = array("q"), array("q")
+        self._width = width
         self._changed = False
 
     def append(self, block: Block) -> None:
         rows, width = block.values.shape
-        self._width = self._width or width
         self._changed |= width != self._width
         if rows and not self._changed:
-            self._samples += block.values.tobytes()
+            self._samples.append(block.values)
             self._stamps.append(block.stamp)
             self._rows.append(rows)
-            limits.check_size(width, len(self._samples) / 4)
+            limits.check_size(width, self._samples.rows * width)
 
     def add_to(self, out: Builder, topic: str, infos: Sequence[StreamInfo], alone: bool) -> None:
         """Add the samples exactly as recorded, with NaN where the stamps jump.
@@ -55,12 +55,12 @@ class Blocks:
             raise InputError(
                 f"{topic}/info doesn't describe the blocks of {topic}; record it again"
             )
-        values = np.frombuffer(self._samples, "<f4").reshape(-1, self._width)
+        columns = self._samples.columns()
         signals = []
         for index, name in enumerate(info.names):
             names = [name, f"{topic}.{name}"][:: 1 if alone else -1]
             unit = info.units[index] if index < len(info.units) else ""
-            signals.append(Signal(names[0], unit, values[:, index], (names[1],)))
+            signals.append(Signal(names[0], unit, columns.pop(0), (names[1],)))
         out.add(signals, self._grid(topic, info.rate_hz))
 
     def _grid(self, topic: str, rate: float) -> timebase.Grid:
@@ -91,9 +91,9 @@ class _Rows:
     """Messages of one topic that have the same fields. Times are in s."""
 
     ros_type: str
+    values: GrowingTable
     logged: "array[float]" = field(default_factory=lambda: array("d"))
     stamped: "array[float]" = field(default_factory=lambda: array("d"))
-    values: "array[float]" = field(default_factory=lambda: array("d"))
 
     def has_stamps(self) -> bool:
         return len(self.stamped) > 1 and self.stamped[-1] > self.stamped[0]
@@ -102,7 +102,8 @@ class _Rows:
 class Series:
     """The numeric fields of all other messages."""
 
-    def __init__(self) -> None:
+    def __init__(self, store: Store) -> None:
+        self._store = store
         # Several nodes may publish different joints on one topic, each at its own rate.
         self._groups: dict[tuple[str, tuple[str, ...]], _Rows] = {}
         self._values = 0
@@ -113,11 +114,13 @@ class Series:
         if not numbers:
             return
         key = (topic, tuple(numbers))
-        rows = self._groups.get(key) or self._groups.setdefault(key, _Rows(ros_type))
+        if key not in self._groups:
+            self._groups[key] = _Rows(ros_type, self._store.table(len(numbers)))
+        rows = self._groups[key]
         rows.logged.append(logged / NS_PER_S)
         if hasattr(getattr(message, "header", None), "stamp"):
             rows.stamped.append(read_stamp(message) / NS_PER_S)
-        rows.values.extend(numbers.values())
+        rows.values.append(np.array([list(numbers.values())]))
         self._values += len(numbers)
         limits.check_size(len(self._groups), self._values)
 
@@ -130,10 +133,9 @@ class Series:
         offset = offset if abs(offset) > _OTHER_CLOCK_S else 0.0
         for (topic, names), rows in groups.items():
             units = _UNITS.get(rows.ros_type.rpartition("/")[2].removesuffix("Stamped"), {})
-            values = np.asarray(rows.values).reshape(-1, len(names))
             signals = [
-                Signal(topic + name, units.get(f"{name}.".split(".")[1], ""), values[:, index])
-                for index, name in enumerate(names)
+                Signal(topic + name, units.get(f"{name}.".split(".")[1], ""), values)
+                for name, values in zip(names, rows.values.columns(), strict=True)
             ]
             time = np.asarray(rows.stamped) if rows.has_stamps() else np.add(rows.logged, offset)
             out.add_stream(signals, time, None)

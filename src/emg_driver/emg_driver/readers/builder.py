@@ -2,17 +2,20 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from emg_driver.readers import limits, timebase
-from emg_driver.readers.stamps import fit_grid, infer_scale
+from emg_driver.readers.repeats import repeated
+from emg_driver.readers.stamps import fit_grid, infer_scale, steady_grid
+from emg_driver.readers.storage import Store
 from emg_driver.readers.timebase import Grid
-from emg_driver.readers.titles import clean, unit_in_name
+from emg_driver.readers.titles import clean, is_label, unit_in_name
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
-from impedance_core.recording import Channel, Recording
+from impedance_core.mapped import release, windows
+from impedance_core.recording import Channel, Recording, Words
 
 _REORDERING_S = 0.25
 _MOST_NOTES = 5
@@ -20,28 +23,54 @@ _MOST_NOTES = 5
 
 @dataclass(eq=False)
 class Signal:
-    """A file's column, before it has a time grid. `values` has shape (rows,)."""
+    """A file's column, before it has a time grid. `values`, shape (rows,), may index `words`."""
 
     name: str
     unit: str
     values: Array
     aliases: tuple[str, ...] = ()
+    words: tuple[str, ...] = field(default=(), kw_only=True)
+
+
+@dataclass(frozen=True)
+class Request:
+    """How to read a file.
+
+    `rate` (Hz) is for signals that have none, and `true_rate` replaces the file's own. `split`
+    asks for the trials in MATLAB cells and the like as separate pieces.
+    """
+
+    file_name: str = ""
+    rate: float | None = None
+    true_rate: float | None = None
+    split: bool = False
+    store: Store = field(default_factory=Store)
 
 
 class Builder:
-    """Builds one `Recording`. `rate` (Hz) is the user's, for signals that have none."""
+    """Builds one `Recording`, or one for each of a file's sheets, blocks or trials."""
 
-    def __init__(self, rate: float | None, file_name: str = "") -> None:
-        self.rate = rate
-        self.file_name = file_name
+    def __init__(self, request: Request) -> None:
+        self.request = request
+        self.rate = request.true_rate or request.rate
+        self.store = request.store
         self.format = ""
         self.no_rate = "it has no time column and states no sampling rate"
         self.simulated = False
         self.exact_stamps = False  # a simulation's, which are never times of arrival
         self.channels: list[Channel] = []
+        self.labels: list[Channel] = []
         self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self.pieces: dict[str, Builder] = {}
         self._values = 0
-        self._rate_used = False
+        self.rate_used = False
+
+    def piece(self, label: str) -> "Builder":
+        """Return the builder of a sheet, block or trial."""
+        self.pieces[clean(label)] = piece = Builder(self.request)
+        piece.format = self.format
+        return piece
 
     def add(self, signals: Sequence[Signal], grid: Grid) -> None:
         """Add signals that share a grid."""
@@ -54,8 +83,7 @@ class Builder:
             self.notes.append(f"{listed([s.name for s in signals])}: {grid.note}")
         for signal in signals:
             # Replacing the signal's array frees it, so a long file is never held twice.
-            signal.values = grid.place(np.require(signal.values, float, ["C", "W"]))
-            signal.values[np.isinf(signal.values)] = np.nan
+            signal.values = self._placed(signal.values, grid)
             name = clean(signal.name) or f"ch{len(self.channels) + 1}"
             rate, start = float(grid.rate_hz), float(grid.start_s)
             unit, aliases = clean(signal.unit), [clean(alias) for alias in signal.aliases]
@@ -66,7 +94,20 @@ class Builder:
                 aliases += [
                     f"{n} {b[0]}{unit}{b[1]}" for n in [name, *aliases] for b in ("()", "[]")
                 ]
-            self.channels.append(Channel(name, unit, rate, signal.values, start, tuple(aliases)))
+            channel = Channel(name, unit, rate, signal.values, start, tuple(aliases))
+            if signal.words:
+                self.labels.append(with_words(channel, signal.words))
+            else:
+                self.channels.append(channel)
+
+    def _placed(self, values: np.ndarray, grid: Grid) -> Array:
+        values = self.store.floats(values)
+        if (placed := grid.place(values)) is not values:
+            release(values)
+            values = self.store.keep(placed)
+        for _, part in windows(values):
+            part[np.isinf(part)] = np.nan
+        return values
 
     def add_stream(self, signals: Sequence[Signal], stamps: Array, nominal: float | None) -> None:
         """Add one of a file's streams, stamped in s. Unusable stamps cost only this stream."""
@@ -84,7 +125,7 @@ class Builder:
         """Return the grid of the user's rate; without one, fail with the `cause`."""
         if self.rate is None:
             raise timebase.unknown_rate(cause or self.no_rate)
-        self._rate_used = True
+        self.rate_used = True
         return Grid(self.rate)
 
     def stated_grid(self, stated: float | None) -> Grid:
@@ -94,19 +135,23 @@ class Builder:
     def stamped_grid(self, stamps: Array, scale: float | None, stated: float | None = None) -> Grid:
         """Return the grid of `stamps`, which are in units of `scale` s if that is known."""
         try:
-            scale = scale or infer_scale(stamps, stated or self.rate)
-            grid = fit_grid(stamps / round(1 / scale, 9), stated, self.exact_stamps)
+            grid = steady_grid(stamps, scale, stated, self.rate)
+            if grid is None:
+                scale = scale or infer_scale(stamps, stated or self.rate)
+                grid = fit_grid(stamps / round(1 / scale, 9), stated, self.exact_stamps)
         except InputError as error:
             if self.rate is None:
                 raise
             self.notes.append(f"time stamps are ignored: {_cause(error)}")
             return self.given_grid()
+        if self.request.true_rate and grid.rows is not None:  # the rows are even, not the stamps
+            return Grid(self.request.true_rate, grid.start_s)
         if stated and abs(grid.rate_hz / stated - 1) > 0.01:
             self.notes.append(
                 f"the header says {stated:g} Hz, but the time stamps give {grid.rate_hz:g} Hz, "
                 "which is used"
             )
-        if absent := np.count_nonzero(~np.isfinite(stamps)):
+        if absent := len(stamps) - timebase.count_known(stamps):
             self.notes.append(f"{absent} missing time stamp(s) are taken from their neighbours")
         return grid
 
@@ -124,20 +169,55 @@ class Builder:
 
     def finish(self, source: str) -> Recording:
         """Return the recording, with unique names and a note on missing samples."""
-        if not self.channels:
+        if not self.channels and not any(is_label(label.name) for label in self.labels):
             found = f" ({'; '.join(self.notes)})" if self.notes else ""
             raise InputError(f"it holds no numeric signal{found}; give a file with samples")
-        names = unique([channel.name for channel in self.channels])
-        channels = [replace(c, name=name) for c, name in zip(self.channels, names, strict=True)]
-        rates = np.array([channel.rate_hz for channel in channels])
-        if self.rate and not self._rate_used and np.abs(rates / self.rate - 1).min() > 1e-3:
+        columns = self._at_true_rate([*self.channels, *self.labels])
+        names = unique([column.name for column in columns])
+        columns = [replace(c, name=name) for c, name in zip(columns, names, strict=True)]
+        channels, labels = columns[: len(self.channels)], columns[len(self.channels) :]
+        rates = np.array([column.rate_hz for column in columns])
+        if self.rate and not self.rate_used and np.abs(rates / self.rate - 1).min() > 1e-3:
             self.notes.append(
-                f"--rate {self.rate:g} is not used: the file has its own rate, {rates.max():g} Hz"
+                f"--rate {self.rate:g} is not used: the file has its own rate, {rates.max():g} Hz; "
+                "if that is wrong, give --true-rate HZ"
+            )
+        if shares := repeated(channels):
+            self.warnings.append(
+                f"{listed(list(shares))}: {np.median(list(shares.values())):.0%} of the samples "
+                "repeat the one before, as when a logger polls faster than its device delivers; "
+                "the signal's real rate is lower than the file's, so log each new sample once"
             )
         notes = dict.fromkeys(map(clean, self.notes + _missing_notes(channels)))
         return Recording(
-            source, self.format, tuple(channels), tuple(notes), simulated=self.simulated
+            source,
+            self.format,
+            tuple(channels),
+            tuple(notes),
+            self.simulated,
+            tuple(labels),
+            tuple(map(clean, self.warnings)),
         )
+
+    def _at_true_rate(self, channels: list[Channel]) -> list[Channel]:
+        """Stretch time so that the fastest channel has the user's rate; the others keep pace."""
+        true, own = self.request.true_rate, max(channel.rate_hz for channel in channels)
+        if not true or true == own:
+            return channels
+        self.notes.append(f"its own rate of {own:g} Hz is replaced by {true:g} Hz")
+        zero = min(channel.start_s for channel in channels)
+        return [
+            replace(
+                c, rate_hz=c.rate_hz / own * true, start_s=zero + (c.start_s - zero) * own / true
+            )
+            for c in channels
+        ]
+
+
+def with_words(codes: Channel, names: Sequence[str]) -> Channel:
+    """Return a column of words, from one that numbers them."""
+    words = Words(tuple(map(clean, names)), codes.values)
+    return replace(codes, values=np.broadcast_to(np.nan, len(codes.values)), words=words)
 
 
 def listed(names: Sequence[str], most: int = 4) -> str:
@@ -167,12 +247,12 @@ def _cause(error: InputError) -> str:
 def _missing_notes(channels: Sequence[Channel]) -> list[str]:
     alike: dict[str, list[str]] = {}
     for channel in channels:
-        missing = np.isnan(channel.values)
-        if missing.any():
-            first = channel.start_s + missing.argmax() / channel.rate_hz
-            what = (
-                f"{missing.sum()} of {len(missing)} samples missing (NaN), first at {first:.3f} s"
-            )
+        count = len(channel.values)
+        if missing := count - timebase.count_known(channel.values):
+            gaps = ((first, np.isnan(part)) for first, part in windows(channel.values))
+            row = next(first + gap.argmax() for first, gap in gaps if gap.any())
+            first_s = channel.start_s + row / channel.rate_hz
+            what = f"{missing} of {count} samples missing (NaN), first at {first_s:.3f} s"
             alike.setdefault(what, []).append(channel.name)
     notes = [f"{listed(names)}: {what}" for what, names in alike.items()][:_MOST_NOTES]
     rest = [name for names in list(alike.values())[_MOST_NOTES:] for name in names]

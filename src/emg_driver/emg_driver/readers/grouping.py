@@ -41,7 +41,8 @@ def grouped(files: Files) -> list[Files]:
 def _names(file: Recording) -> set[str]:
     """Return the names that say what a file measures."""
     names = {channel.name.casefold() for channel in file.channels}
-    return {name for name in names if not is_bookkeeping(name)} or names
+    measured = {name for name in names if not is_bookkeeping(name)}
+    return measured or {label.name.casefold() for label in file.labels} or names
 
 
 def _kinds(files: Files) -> list[list[Recording]]:

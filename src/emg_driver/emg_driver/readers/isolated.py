@@ -43,11 +43,39 @@ def load_c3d(path: str) -> dict[str, Any]:
 
 
 def load_mat(path: str) -> dict[str, Any]:
-    """Return the variables of a MAT-file of version 5, 6 or 7."""
+    """Return the variables of a MAT-file of version 4 to 7."""
     from scipy.io import loadmat
 
     variables = loadmat(path, appendmat=False)
     return {name: value for name, value in variables.items() if not name.startswith("__")}
+
+
+def load_objects(path: str) -> dict[str, Any]:
+    """Return the columns of a MAT-file's tables, timetables and nldat objects, with their time."""
+    import matio
+    import numpy as np
+    import pandas as pd
+
+    found: dict[str, Any] = {}
+    for name, value in matio.load_from_mat(path, add_table_attrs=True).items():
+        if isinstance(value, pd.DataFrame):
+            numbers = value.select_dtypes(["number", "bool"], exclude="timedelta")
+            units = dict(zip(value.columns, value.attrs.get("VariableUnits", ()), strict=False))
+            found[f"{name}.data"] = numbers.to_numpy(float)
+            found[f"{name}.labels"] = list(map(str, numbers.columns))
+            found[f"{name}.units"] = [str(units.get(title, "")) for title in numbers.columns]
+            if value.index.dtype.kind in "mM":
+                times = value.index.to_numpy()
+                zero = np.datetime64(0, "s") if times.dtype.kind == "M" else np.timedelta64(0, "s")
+                found[f"{name}.time_s"] = (times - zero) / np.timedelta64(1, "s")
+        elif getattr(value, "classname", "") == "nldat":
+            about = value.properties
+            found[f"{name}.data"] = about["dataSet"]
+            found[f"{name}.labels"] = ["".join(text) for text in about["chanNames"].flat]
+            found[f"{name}.fs"] = 1 / about["domainIncr"]
+        elif hasattr(value, "classname"):
+            found[name] = None
+    return found
 
 
 if __name__ == "__main__":

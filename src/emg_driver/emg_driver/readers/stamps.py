@@ -1,11 +1,13 @@
 """From a file's time stamps to an even grid, keeping the samples as they are where possible."""
 
+from collections.abc import Iterator
+
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from emg_driver.readers.timebase import SPLIT_OR_RATE, Grid, check_gaps, gap_note, unknown_rate
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
+from impedance_core.mapped import WINDOW, windows
 
 _WINDOW = 64  # samples; longer than the packets in which most devices deliver them
 _STEPS_S = (1e-6, 0.1)  # a step outside these, in a column with no unit, may be in days or ms
@@ -55,6 +57,31 @@ def fit_grid(stamps: Array, stated: float | None = None, exact: bool = False) ->
     if slots is None and not exact:
         slots = _in_packets(stamps, stated)
     return _resampled(stamps) if slots is None else _numbered(stamps, slots, stated)
+
+
+def steady_grid(
+    stamps: Array, scale: float | None, stated: float | None, given: float | None
+) -> Grid | None:
+    """Return what `fit_grid` would for a long, even clock, in bounded memory; else None."""
+    count = len(stamps)
+    if count <= WINDOW or not all(np.isfinite(part).all() for _, part in windows(stamps)):
+        return None
+    per_s = round(1 / (scale or infer_scale(stamps[:WINDOW], stated or given)), 9)
+    start, middle = float(stamps[0] / per_s), (count - 1) / 2
+
+    def parts() -> Iterator[tuple[Array, Array]]:
+        for first, part in windows(stamps):
+            yield np.arange(first, first + len(part), dtype=float), part / per_s - start
+
+    if stated and all(np.abs(time - rows / stated).max() <= 0.5 / stated for rows, time in parts()):
+        return Grid(stated, start)
+    moment, total = np.sum([((rows - middle) @ time, time.sum()) for rows, time in parts()], axis=0)
+    period = float(moment / (count * (count**2 - 1) / 12))
+    worst = max(np.abs(t - total / count - period * (rows - middle)).max() for rows, t in parts())
+    if not (worst < 0.15 * period and abs(start) + count * period < _LATEST_S):
+        return None
+    rate, note = _fitted_rate(period, float(worst), count - 1, stated)
+    return Grid(rate, start, note=note)
 
 
 def _complete(stamps: Array) -> Array:
@@ -164,6 +191,8 @@ def _with_dropped_rows(stamps: Array) -> Array | None:
 
 def _in_packets(stamps: Array, stated: float | None) -> Array | None:
     """Number the rows if a steady device was stamped on arrival, in bursts."""
+    from scipy.ndimage import maximum_filter1d, minimum_filter1d  # slow to load, and seldom used
+
     period = _typical_step(stamps)
     check_gaps(stamps, period)
     packet = len(stamps) / np.count_nonzero(np.diff(stamps))
@@ -195,19 +224,26 @@ def _in_packets(stamps: Array, stated: float | None) -> Array | None:
 
 def _numbered(stamps: Array, slots: Array, stated: float | None) -> Grid:
     period, residual = _line(stamps, slots)
-    worst = float(np.abs(residual).max())
-    rate = _simplest(1 / period, max(min(worst, 0.5 * period) / (slots[-1] * period), 1e-11))
-    if stated and abs(stated / rate - 1) < 1e-3 and abs(stated / rate - 1) * slots[-1] < 2:
-        rate = stated
+    rate, note = _fitted_rate(period, float(np.abs(residual).max()), slots[-1], stated)
     start = float(stamps[0] if abs(residual[0]) <= 0.5 * period else stamps[0] - residual[0])
-    notes = [gap_note(slots, "time stamps")] if slots[-1] >= len(slots) else []
-    holes = slots if notes else None
-    if worst > 0.1 * period:
-        notes.append(
-            f"time stamps stray up to {worst * 1e3:.3g} ms from an even {rate:.6g} Hz; "
-            "samples are taken as evenly spaced"
-        )
-    return Grid(rate, start, holes, note="; ".join(notes))
+    if slots[-1] < len(slots):
+        return Grid(rate, start, note=note)
+    notes = filter(None, [gap_note(slots, "time stamps"), note])
+    return Grid(rate, start, slots, note="; ".join(notes))
+
+
+def _fitted_rate(
+    period: float, worst: float, steps: float, stated: float | None
+) -> tuple[float, str]:
+    """Return the rate of stamps that lie within `worst` s of a line, and a note if that is far."""
+    rate = _simplest(1 / period, max(min(worst, 0.5 * period) / (steps * period), 1e-11))
+    if stated and abs(stated / rate - 1) < 1e-3 and abs(stated / rate - 1) * steps < 2:
+        rate = stated
+    note = (
+        f"time stamps stray up to {worst * 1e3:.3g} ms from an even {rate:.6g} Hz; "
+        "samples are taken as evenly spaced"
+    )
+    return rate, note if worst > 0.1 * period else ""
 
 
 def _resampled(stamps: Array) -> Grid:

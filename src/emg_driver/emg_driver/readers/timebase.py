@@ -6,6 +6,7 @@ import numpy as np
 
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
+from impedance_core.mapped import windows
 
 SPLIT_OR_RATE = "split the file there, or give --rate HZ to ignore the time stamps"
 
@@ -62,6 +63,8 @@ def counted_grid(
     counter: Array, rate: float, start_s: float = 0.0, wraps: bool = False, step: float = 0.0
 ) -> Grid:
     """Return the grid of rows numbered by a device's `counter`, with gaps where that skips."""
+    if step in (0, 1) and counts_up(counter):
+        return Grid(rate, start_s)
     steps = np.diff(counter)
     if len(steps) == 0 or not np.isfinite(steps).all():
         return Grid(rate, start_s)
@@ -81,8 +84,31 @@ def counted_grid(
 
 def rises(values: Array) -> bool:
     """Tell whether values could be time: they advance and never go back."""
-    known = values[np.isfinite(values)]
-    return len(known) > 1 and known[-1] > known[0] and bool(np.all(known[1:] >= known[:-1]))
+    last, advances = np.empty(0), False
+    for _, part in windows(values):
+        known = np.concatenate([last, part[np.isfinite(part)]])
+        if np.any(known[1:] < known[:-1]):
+            return False
+        last, advances = known[-1:], advances or bool(np.any(known[1:] > known[:-1]))
+    return advances
+
+
+def counts_up(values: Array) -> bool:
+    """Tell whether each value is one more than the last."""
+    return all(np.all(np.diff(part) == 1) for _, part in windows(values, overlap=1))
+
+
+def count_known(values: Array) -> int:
+    """Return the number of finite values."""
+    return sum(int(np.isfinite(part).sum()) for _, part in windows(values))
+
+
+def filled(values: Array) -> int:
+    """Return the number of rows up to the last that holds a value."""
+    for first, part in windows(values[::-1]):
+        if (known := ~np.isnan(part)).any():
+            return len(values) - first - int(known.argmax())
+    return 0
 
 
 def check_gaps(stamps: Array, period: float, remedy: str = SPLIT_OR_RATE) -> None:

@@ -11,6 +11,7 @@ SECONDS = {
     **dict.fromkeys(("min", "minute", "minutes"), 60.0),
 }
 
+COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 _BASE = (
     r"(?:[numkcμ]?(?:v|n|nm|m|g|s|a|t|w|hz|pa|ohms?|rad|volts?)|(?:milli|micro)volts?|newtons?"
     r"|deg(?:rees?)?|°c?|º|radians?|%\s?\w*|counts?|bits?|adc|lsb|a\.?u\.?|mvc|kgf|lbf?|dps|rpm"
@@ -29,11 +30,18 @@ _COUNTER = re.compile(
     r"(?:(?:sample|frame|packet|row|scan|seq(?:uence)?)s? ?)?"
     r"(?:index|idx|count(?:er)?|cnt|n[or]?|num(?:ber)?|id)?|nseq|i"
 )
+_LABEL = re.compile(
+    r"(?:.* )?(?:label|class|gesture|cue|stimulus|movement|motion|pose|posture|phase|task|action"
+    r"|activity|condition|state|target)(?:e?s)?(?: ?\d+| name| id)?"
+)
 _BRACKETED = re.compile(r"(.*)[(\[]([^()\[\]]{0,20})[)\]]")
 _TIME_WORD = r"time ?stamps?|date ?time|times?|zeit|tiempo|temps|tempo|tijd|czas|время|时间|時間"
 _QUALIFIER = r"elapsed|unix|epoch|rel|relative|abs|absolute|system|host|device|lsl|ros|sample|in"
 _TIME = re.compile(rf"(?:(?:{_QUALIFIER}) ?)*(?:{_TIME_WORD})(?: ?(?:{_QUALIFIER}))*")
-_MAYBE_TIME = re.compile(rf"t|ts|stamp|elapsed|epoch|(?:.* )?(?:{_TIME_WORD})(?: .*)?")
+_MAYBE_TIME = re.compile(
+    rf"t(?: \d| emg| force| angle| torque)?|ts|stamp|elapsed|epoch|clock(?: .+)?"
+    rf"|(?:.* )?(?:{_TIME_WORD})(?: .*)?"
+)
 _BIRTH = re.compile(r"born|dob|.*birth.*|geb(?:urt.*|oren)")
 _PERSON = re.compile(
     r"(?:(?:first|last|sur|full|vor|nach|patient|subject|participant) ?)+(?:name)?"
@@ -45,6 +53,7 @@ _ANNOTATION = re.compile(
 
 def clean(text: str) -> str:
     """Return `text` on one line, without control characters or surrounding space."""
+    text = COLOUR_CODE.sub("", text)
     printable = (c if c.isprintable() else " " for c in unicodedata.normalize("NFC", text))
     return " ".join("".join(printable).split())
 
@@ -62,7 +71,7 @@ def split_unit(title: str) -> tuple[str, str]:
         title = first  # pandas saves a second time column as "X[s].1"
     match = _BRACKETED.fullmatch(title)
     if match and match[1] and is_unit(unit := match[2].strip()) and unit != "A":
-        return match[1].rstrip(" _,") or title, unit
+        return match[1].rstrip(" _,") or title, "mV" if unit.lower() == "m v" else unit
     name, _, unit = title.rpartition(",")
     if name and is_unit(unit := unit.strip()) and unit != "A":
         return name.strip(), unit
@@ -101,7 +110,10 @@ def may_be_time(name: str, unit: str) -> bool:
     """Tell whether a title means time if its values rise: "T" may as well be a torque."""
     if unit:
         return unit.casefold() in SECONDS
-    return _words(name) in SECONDS or _MAYBE_TIME.fullmatch(_without_time_unit(name)) is not None
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z\d])", " ", name[:200])  # Time2 and ForceTime
+    return _words(name) in SECONDS or any(
+        _MAYBE_TIME.fullmatch(_without_time_unit(title)) for title in (name, spaced)
+    )
 
 
 def is_birth_date(title: str) -> bool:
@@ -120,9 +132,19 @@ def is_annotation(title: str) -> bool:
     return _ANNOTATION.fullmatch(_words(title)) is not None
 
 
+def is_label(title: str) -> bool:
+    """Tell whether a column says what the person was doing, or was asked to do."""
+    return _LABEL.fullmatch(_words(title)) is not None
+
+
 def is_counter(title: str) -> bool:
     """Tell whether a title is that of a column that numbers samples or frames."""
     return _COUNTER.fullmatch(_words(title)) is not None
+
+
+def is_trigger(title: str) -> bool:
+    """Tell whether a column may hold a pulse that several devices recorded."""
+    return re.search(r"\b(?:trig(?:ger)?|sync\w*|ttl)\d*\b", _words(title)) is not None
 
 
 def is_bookkeeping(title: str) -> bool:

@@ -9,6 +9,7 @@ from scipy import fft
 from emg_processing.quality.features import EMG_BAND_HZ
 from emg_processing.quality.monitor import LOWEST_RATE_HZ, WINDOW_S
 from impedance_core.arrays import Array
+from impedance_core.mapped import copied
 from impedance_core.recording import Channel
 
 _VOLTS = re.compile(r"(m|u|µ|μ|n|milli|micro)?v(olts?)?", re.IGNORECASE)
@@ -72,7 +73,9 @@ def _windows(channel: Channel) -> Array:
     """Return whole, varying seconds from all over the channel, shape (windows, samples)."""
     size = round(WINDOW_S * channel.rate_hz)
     count = len(channel.values) // size
-    windows = channel.values[: count * size].reshape(count, size)[:: 1 + count // _MOST_WINDOWS]
+    windows = copied(
+        channel.values[: count * size].reshape(count, size)[:: 1 + count // _MOST_WINDOWS]
+    )
     known = np.abs(windows) < 1e100
     first = windows[np.arange(len(windows)), known.argmax(axis=1)]
     windows = np.where(known, windows, first[:, None])[known.mean(axis=1) > 0.5].astype(float)

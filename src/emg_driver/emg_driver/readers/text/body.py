@@ -3,7 +3,6 @@
 import math
 import re
 import warnings
-from array import array
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from itertools import takewhile
@@ -11,6 +10,7 @@ from itertools import takewhile
 import numpy as np
 
 from emg_driver.readers import limits
+from emg_driver.readers.builder import Builder
 from emg_driver.readers.text import cells
 from emg_driver.readers.text.cells import Kind
 from emg_driver.readers.text.layout import Layout, is_comment
@@ -21,6 +21,8 @@ from impedance_core.errors import InputError
 _MAYBE_GROUPED = re.compile(r"\.\d{3}(?!\d)")
 _MAYBE_PERSONAL = re.compile(rf"[^\W\d_]{{2}}|{cells.DATE.pattern}")  # a name or a birth date
 _FOOTER_LINES = 200
+_MOST_WORDS = 256
+_NO_WORD = ("", "nan", "na", "n/a", "#n/a")
 
 
 class Body:
@@ -28,31 +30,35 @@ class Body:
 
     Columns in `ignored` are not read. One in `tolerant`, or with no number so far, is given up
     when it shows text; elsewhere text is an error. With `open_ended`, so are cells beyond `width`
-    ignored.
+    ignored. A column of a few different words is read as their places in `words[column]`.
     """
 
     def __init__(
         self,
         layout: Layout,
         width: int,
-        notes: list[str],
+        out: Builder,
         ignored: Collection[int] = (),
         tolerant: Collection[int] = (),
         open_ended: bool = False,
     ) -> None:
         limits.check_size(width)
-        self._layout, self._notes = layout, notes
+        self._layout, self._notes = layout, out.notes
         self._kinds = (layout.kinds + [Kind.EMPTY] * width)[:width]
         for column in ignored:
             self._kinds[column] = Kind.TEXT
         self._tolerant, self._open_ended = tolerant, open_ended
-        # These grow in place, so the samples are never held twice.
-        self._columns = [array("d") for _ in range(width)]
+        self.words: dict[int, dict[str, int]] = {
+            column: {}
+            for column, kind in enumerate(self._kinds)
+            if kind is Kind.TEXT and column not in ignored
+        }
+        self._table = out.store.table(width)
         self._short: list[int] = []
         self._blank = 0
 
     def read(self, lines: Lines, sections: bool = False) -> list[Array | None]:
-        """Return each column, shape (rows,), or None for one of text.
+        """Return each column, shape (rows,), or None for one of free text.
 
         The table ends at a line of words. Only with `sections` may numbers follow that.
         """
@@ -79,7 +85,12 @@ class Body:
         if not sections:
             self._skip_footer(lines)
         self._report()
-        return [self._column(column, filled_rows) for column in range(len(self._kinds))]
+        return [
+            None if kind is Kind.TEXT and not self.words.get(column) else values[:filled_rows]
+            for column, (kind, values) in enumerate(
+                zip(self._kinds, self._table.columns(), strict=True)
+            )
+        ]
 
     def _is_row(self, line: str) -> bool:
         separator = self._layout.separator
@@ -95,13 +106,15 @@ class Body:
         for column, kind in enumerate(self._kinds):
             if kind is Kind.EMPTY and not np.isnan(block[:, column]).all():
                 self._kinds[column] = Kind.NUMBER
-            if kind is not Kind.TEXT:
-                self._columns[column].frombytes(block[:, column].tobytes())
+        self._table.append(block)
 
-    def _column(self, column: int, rows: int) -> Array | None:
-        if self._kinds[column] is Kind.TEXT:
-            return None
-        return np.asarray(self._columns[column])[:rows]
+    def _code(self, column: int, cell: str) -> float:
+        words, word = self.words.get(column), cell.strip()
+        if words is None or word.lower() in _NO_WORD:
+            return math.nan
+        if len(words) > _MOST_WORDS:
+            del self.words[column]
+        return words.setdefault(word, len(words))
 
     def _parse_fast(self, batch: list[str]) -> Array | None:
         separator, width = self._layout.separator, len(self._kinds)
@@ -122,13 +135,14 @@ class Body:
         if not (self._open_ended or np.isnan(block[:, width:]).all()):
             return None
         # A row with words in text columns alone may be a footer.
-        if Kind.TEXT in self._kinds and np.isnan(block).all(axis=1).any():
+        numeric = [column for column, kind in enumerate(self._kinds) if kind is not Kind.TEXT]
+        if len(numeric) < width and np.isnan(block[:, numeric]).all(axis=1).any():
             return None
         return block[:, :width]
 
     def _load(self, batch: list[str]) -> Array | None:
         converters: dict[int | str, Callable[[str], float]] = {
-            column: _ignore if kind is Kind.TEXT else _clock
+            column: partial(self._code, column) if kind is Kind.TEXT else _clock
             for column, kind in enumerate(self._kinds)
             if kind in (Kind.TEXT, Kind.CLOCK)
         }
@@ -165,14 +179,18 @@ class Body:
             if None in values:
                 if all(value is None or math.isnan(value) for value in values):
                     return block[:count], offset
-                self._check_text(row, values, first_line + offset)
+                self._check_text(row, values, first_line + offset, block[:count])
+            for column in [column for column in self.words if column < len(values)]:
+                values[column] = self._code(column, row[column])
             if len(row) != width:
                 self._check_width(row, first_line + offset)
             block[count, : len(values)] = [math.nan if v is None else v for v in values]
             count += 1
         return block[:count], len(batch)
 
-    def _check_text(self, row: Sequence[str], values: Sequence[float | None], line: int) -> None:
+    def _check_text(
+        self, row: Sequence[str], values: Sequence[float | None], line: int, above: Array
+    ) -> None:
         for column, value in enumerate(values):
             if value is not None or self._kinds[column] is Kind.TEXT:
                 continue
@@ -186,6 +204,8 @@ class Body:
                     f"line {line}, column {column + 1}: the text{shown} is not a {what}{mark}; "
                     "correct it, empty it if the sample is missing, or remove a row of totals"
                 )
+            if self._kinds[column] is Kind.EMPTY and np.isnan(above[:, column]).all():
+                self.words[column] = {}
             self._kinds[column] = Kind.TEXT
 
     def _check_width(self, row: Sequence[str], line: int) -> None:
@@ -244,10 +264,6 @@ def _with_nan(batch: list[str], separator: str) -> list[str]:
         text = text.replace(separator * 2, f"{separator}nan{separator}")
     text = text.replace(f"{separator}\n", f"{separator}nan\n")
     return text.replace(f"\n{separator}", f"\nnan{separator}").split("\n")
-
-
-def _ignore(cell: str) -> float:
-    return math.nan
 
 
 def _clock(cell: str) -> float:

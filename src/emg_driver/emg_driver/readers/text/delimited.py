@@ -6,11 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from emg_driver.readers import titles
+from emg_driver.readers import timebase, titles
 from emg_driver.readers.builder import Builder
 from emg_driver.readers.text import cells
 from emg_driver.readers.text.cells import Kind
-from emg_driver.readers.text.columns import Column, add_table, is_time, read_columns
+from emg_driver.readers.text.clocks import add_table
+from emg_driver.readers.text.columns import Column, is_time, read_columns
 from emg_driver.readers.text.layout import COMMENTS, Layout, trimmed
 from emg_driver.readers.text.lines import Lines
 from impedance_core.arrays import Array
@@ -32,8 +33,8 @@ _NO_UNIT = ("", "-", "–", "1", "none", "n/a", "na", "unit", "units", "unit:", 
 def read(lines: Lines, layout: Layout, out: Builder) -> None:
     """Read a plain table."""
     named = column_titles(layout)
-    _refuse_long_form(layout)
-    columns = read_columns(lines, layout, named, out)
+    _refuse_long_form(layout, named)
+    columns = read_columns(lines, layout, named, out, words=True)
     rows = len(columns[0].values) if columns else 0
     titled = any(name for name, _ in named)
     if not titled and len(columns) > max(_FEW_ROWS, 10 * rows):
@@ -119,14 +120,18 @@ def told_apart(names: Sequence[str], groups: Sequence[str]) -> list[str]:
 
 
 def _numbers_rows(values: Array) -> bool:
-    return len(values) > 2 and values[0] % 1 == 0 and bool(np.all(np.diff(values) == 1))
+    return len(values) > 2 and values[0] % 1 == 0 and timebase.counts_up(values)
 
 
 def _drop_row_of_counts(columns: Sequence[Column]) -> None:
     """Drop a first row that has no time, and gives each channel's number of samples."""
-    if len(columns) < 2 or not (is_time(columns[0]) and np.isnan(columns[0].values[0])):
+    signals = [column for column in columns if not is_time(column)]
+    untimed = all(np.isnan(column.values[0]) for column in columns if column not in signals)
+    if not (signals and untimed) or (
+        len(signals) == len(columns) and signals[0].values[0] < _FEW_ROWS
+    ):
         return
-    if all(c.values[0] == np.isfinite(c.values[1:]).sum() for c in columns[1:]):
+    if all(c.values[0] == timebase.count_known(c.values[1:]) for c in signals):
         for column in columns:
             column.values = column.values[1:]
 
@@ -222,13 +227,14 @@ def _refuse_mismatch(rows: Sequence[Sequence[str]], layout: Layout) -> None:
         )
 
 
-def _refuse_long_form(layout: Layout) -> None:
+def _refuse_long_form(layout: Layout, named: Sequence[tuple[str, str]]) -> None:
     """Refuse rows that take turns among channels: "0,biceps,1", "0,triceps,2", "1,biceps,3"."""
     columns = list(zip(*layout.sample, strict=False))
     for index, names in enumerate(columns[: layout.width]):
         count = len(set(names))
         cycle = 1 < count <= len(names) // 3 and names[count:] == names[:-count]
-        if cycle and layout.kinds[index] is Kind.TEXT:
+        cues = titles.is_label(named[index][0]) and layout.kinds.count(Kind.NUMBER) < 2
+        if cycle and layout.kinds[index] is Kind.TEXT and not cues:
             raise InputError(
                 f"column {index + 1} cycles through {count} names, so the rows seem to take turns "
                 "among channels; save one row per sample and one column per channel"

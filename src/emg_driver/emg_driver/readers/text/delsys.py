@@ -10,13 +10,15 @@ import numpy as np
 from emg_driver.readers import titles
 from emg_driver.readers.builder import Builder
 from emg_driver.readers.text import cells
-from emg_driver.readers.text.columns import Column, add_timed, read_columns
+from emg_driver.readers.text.clocks import add_timed
+from emg_driver.readers.text.columns import Column, read_columns
 from emg_driver.readers.text.delimited import carried_right, column_titles, padded
 from emg_driver.readers.text.layout import Layout
 from emg_driver.readers.text.lines import Lines
-from emg_driver.readers.timebase import Grid
+from emg_driver.readers.timebase import Grid, filled
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
+from impedance_core.mapped import windows
 
 _FRAME_S = 0.0135  # a Trigno base sends a whole number of samples in each frame
 _FIELD = re.compile(
@@ -132,7 +134,7 @@ def _add(out: Builder, columns: Sequence[Column], stated: Sequence[_Stated]) -> 
     """Add each signal on the time column to its left, or else at its stated rate."""
     longest: dict[float | None, int] = {}
     for column, facts in zip(columns, stated, strict=True):
-        longest[facts.rate] = max(longest.get(facts.rate, 0), _filled(column.values))
+        longest[facts.rate] = max(longest.get(facts.rate, 0), filled(column.values))
     nearest = None
     for column, facts in zip(columns, stated, strict=True):
         if titles.is_time(column.name, column.unit):
@@ -140,7 +142,7 @@ def _add(out: Builder, columns: Sequence[Column], stated: Sequence[_Stated]) -> 
             continue
         time = nearest if nearest and _belongs(nearest, column, facts.rate) else None
         column.unit = column.unit or facts.unit
-        if not _filled(column.values) and facts.rate in (None, -1):
+        if not filled(column.values) and facts.rate in (None, -1):
             out.left_out([column.name], "empty")
             continue
         if time is None and facts.rate == -1:
@@ -153,7 +155,8 @@ def _add(out: Builder, columns: Sequence[Column], stated: Sequence[_Stated]) -> 
             rows = rows if beyond.any() else int(facts.count)
         if facts.count and facts.count > rows:
             out.notes.append("the file holds fewer samples than its header announces")
-        column.values = column.values[:rows].copy() if rows < len(column.values) else column.values
+        if rows < len(column.values):
+            column.values = out.store.copy(column.values[:rows])
         if time is not None and facts.rate == -1:  # a linked device, which may send very little
             out.add_stream([column], time.values[:rows], None)
         elif time is not None:
@@ -165,7 +168,7 @@ def _add(out: Builder, columns: Sequence[Column], stated: Sequence[_Stated]) -> 
 
 def _belongs(time: Column, signal: Column, rate: float | None) -> bool:
     """Tell whether a time column is the signal's own; it isn't if columns were moved or cut."""
-    if rate is None or rate <= 0 or _filled(time.values) == _filled(signal.values):
+    if rate is None or rate <= 0 or filled(time.values) == filled(signal.values):
         return True
     stamps = time.values[: _unpadded(time.values, time.values)][:1000]
     if len(stamps) < 2:
@@ -174,13 +177,9 @@ def _belongs(time: Column, signal: Column, rate: float | None) -> bool:
     return abs(step * (titles.time_scale(time.name, time.unit) or 1.0) * rate - 1) < 0.1
 
 
-def _filled(values: Array) -> int:
-    """Return the number of rows up to the last that holds a value."""
-    known = ~np.isnan(values)
-    return len(values) - int(known[::-1].argmax()) if known.any() else 0
-
-
 def _unpadded(stamps: Array, values: Array) -> int:
     """Return the number of rows before the padding, which is empty cells or zeros."""
-    used = (np.nan_to_num(stamps) != 0) | (np.nan_to_num(values) != 0)
-    return len(used) - int(used[::-1].argmax()) if used.any() else min(_filled(values), 1)
+    for (first, time), (_, part) in zip(windows(stamps[::-1]), windows(values[::-1]), strict=True):
+        if (used := (np.nan_to_num(time) != 0) | (np.nan_to_num(part) != 0)).any():
+            return len(stamps) - first - int(used.argmax())
+    return min(filled(values), 1)

@@ -14,7 +14,7 @@ from impedance_core.errors import InputError
 
 COMMENTS = ("#", "%", "//", "```")
 _SEPARATORS = (",", "\t", ";", "|")
-_PLAIN = str.maketrans("\u00a0\u202f\u3000（）［］：", "   ()[]:", "\ufeff\u200b")
+PLAIN = str.maketrans("\u00a0\u202f\u3000（）［］：", "   ()[]:", "\ufeff\u200b")
 _SAMPLE_CHARACTERS = 20_000
 _NO_ROWS = "it has no rows of numbers; give a recording with one row per sample"
 _DATA = (Kind.NUMBER, Kind.CLOCK)
@@ -87,7 +87,7 @@ def _sample(batch: Sequence[str]) -> list[str]:
     numeric = (len(line) if 3 * _digits(line) > len(line.replace(" ", "")) else 0 for line in batch)
     totals = list(takewhile(lambda total: total < _SAMPLE_CHARACTERS, accumulate(numeric)))
     count = len(totals) + 8
-    return [line.translate(_PLAIN) for line in batch[:count]]
+    return [line.translate(PLAIN) for line in batch[:count]]
 
 
 def _digits(text: str) -> int:

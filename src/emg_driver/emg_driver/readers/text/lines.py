@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Callable, Sequence
 from typing import TextIO
 
 from impedance_core.errors import InputError
@@ -50,6 +51,12 @@ class Lines:
         self._stream = stream
         self._ready: list[str] = []
         self._partial = ""
+        self._change: Callable[[str], str] | None = None
+
+    def rewrite(self, change: Callable[[str], str], first: Sequence[str] = ()) -> None:
+        """Pass every line through `change` from now on; the next few become `first` instead."""
+        rest, self._ready, self._change = self._ready[len(first) :], list(first), change
+        self._take(rest)
 
     def peek(self) -> list[str]:
         """Return the next batch of lines without taking it; it is empty at the end."""
@@ -58,16 +65,26 @@ class Lines:
             if not text:
                 # A crash leaves zero bytes at the end, and DOS an end-of-file mark.
                 last, self._partial = self._partial.rstrip("\0\x1a"), ""
-                self._ready += [last] if last else []
+                self._take([last] if last else [])
                 break
             *whole, self._partial = (self._partial + text).split("\n")
-            self._ready += _with_cells_joined(whole) if '"' in text else whole
+            self._take(_with_cells_joined(whole) if '"' in text else whole)
             if len(self._partial) > _BATCH:
                 raise InputError(
                     f"line {self.number + len(self._ready)} has over {_BATCH} characters; "
                     "save one row per sample and one column per channel"
                 )
         return self._ready
+
+    def _take(self, lines: list[str]) -> None:
+        if self._change is None:
+            self._ready += lines
+            return
+        try:
+            for line in lines:
+                self._ready.append(self._change(line))
+        except InputError as error:
+            raise InputError(f"line {self.number + len(self._ready)}: {error}") from None
 
     def skip(self, count: int) -> None:
         """Take the first `count` lines of the batch."""

@@ -4,7 +4,8 @@ import re
 from dataclasses import replace
 
 from emg_driver.readers.builder import Builder
-from emg_driver.readers.text.columns import add_table, read_columns
+from emg_driver.readers.text.clocks import add_table
+from emg_driver.readers.text.columns import read_columns
 from emg_driver.readers.text.delimited import column_titles
 from emg_driver.readers.text.layout import Layout
 from emg_driver.readers.text.lines import Lines
@@ -28,7 +29,9 @@ def read(lines: Lines, layout: Layout, out: Builder) -> None:
     end = max(n for n, line in enumerate(layout.header) if "endheader" in line.lower())
     named = column_titles(replace(layout, header=layout.header[end + 1 :]))
     _check_width(header, [name for name, _ in named], layout, out)
-    implied = _implied_units([name.lower()[-80:] for name, _ in named], header, out.file_name)
+    implied = _implied_units(
+        [name.lower()[-80:] for name, _ in named], header, out.request.file_name
+    )
     named = [(name, own or unit) for (name, own), unit in zip(named, implied, strict=True)]
     columns = read_columns(lines, layout, named, out)
     if columns and (count := re.search(r"(?:nrows ?=|datarows) ?(\d{1,12})", header)):

@@ -9,7 +9,8 @@ import numpy as np
 from emg_driver.readers import timebase, titles
 from emg_driver.readers.builder import Builder
 from emg_driver.readers.text import cells
-from emg_driver.readers.text.columns import Column, add_table, is_time, read_columns
+from emg_driver.readers.text.clocks import add_table
+from emg_driver.readers.text.columns import Column, is_time, read_columns
 from emg_driver.readers.text.delimited import column_titles, stated_rate, told_apart
 from emg_driver.readers.text.layout import Layout
 from emg_driver.readers.text.lines import Lines
@@ -64,6 +65,27 @@ def read_motionmonitor(lines: Lines, layout: Layout, out: Builder) -> None:
     ):
         out.check_count(rate * seconds, len(columns[0].values))
     add_table(out, columns, rate)
+
+
+def read_bts(lines: Lines, layout: Layout, out: Builder) -> None:
+    """Read a BTS .emt file, whose header gives one unit for all tracks."""
+    pairs = (" ".join(row).partition(":") for row in layout.rows)
+    facts = {key.strip().lower(): value.strip() for key, _, value in pairs}
+    unit = facts.get("measure unit", "")
+    named = [
+        (
+            name,
+            own or ("s" if titles.is_time(name, own) else "" if name.lower() == "frame" else unit),
+        )
+        for name, own in column_titles(layout)
+    ]
+    columns = read_columns(lines, layout, named, out)
+    _check_count(out, columns, _value(facts.get("frames", "")))
+    signals = [column for column in columns if column.name.lower() != "frame"]
+    tracks, found = _value(facts.get("tracks", "")), sum(not is_time(c) for c in signals)
+    if tracks and found % tracks:  # a track of points has three columns
+        out.notes.append(f"the header announces {tracks:.0f} tracks, but the file holds {found}")
+    add_table(out, signals, stated_rate(layout))
 
 
 def read_biometrics(lines: Lines, layout: Layout, out: Builder) -> None:

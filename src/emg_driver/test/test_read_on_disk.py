@@ -1,0 +1,68 @@
+"""Reading in bounded memory gives what a whole read gives."""
+
+import subprocess
+import sys
+import tempfile
+
+import numpy as np
+import pytest
+import test_read_bags as bags
+import test_read_binary as binary
+
+from emg_driver import read
+from emg_driver.readers import edf, matfile, stamps, storage
+from impedance_core import mapped
+from impedance_core.errors import InputError
+
+VALUES = np.random.default_rng(0).normal(size=(700, 2)).round(3)
+
+
+def write_text(path, rows=range(700)):
+    slow = [VALUES[n, 1] if n % 5 == 0 else "" for n in range(700)]
+    lines = (f"{n / 1926:.4f},{VALUES[n, 0]},{slow[n]},{['rest', 'go'][n // 350]}\n" for n in rows)
+    path.write_text("time,a,b,label\n" + "".join(lines))
+
+
+WRITERS = {
+    "text": write_text,
+    "text with a gap": lambda path: write_text(path, [*range(200), *range(260, 700)]),
+    "edf": binary.write_edf,
+    "hdf5": lambda path: binary.save_v73(path, {"x": VALUES, "y": VALUES.T, "fs": 500.0}),
+    "bag": lambda path: bags.write(path, bags.blocks()),
+}
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+def test_blocks_from_disk_are_the_whole_table(tmp_path, monkeypatch, kind):
+    WRITERS[kind](path := tmp_path / "trial")
+    whole = read(path)
+    table = whole.table("*")
+    for module, name in (
+        (mapped, "WINDOW"),
+        (stamps, "WINDOW"),
+        (storage, "_BATCH_VALUES"),
+        (matfile, "_SLAB_VALUES"),
+        (edf, "_BATCH_BYTES"),
+    ):
+        monkeypatch.setattr(module, name, 64)  # so that a short file takes many windows
+    spooled = read(path, on_disk=True)
+    aligned = spooled.aligned("*")
+    blocks = list(aligned.blocks(37))
+    assert spooled.notes == whole.notes
+    assert (aligned.names, aligned.rate_hz) == (table.names, table.rate_hz)
+    np.testing.assert_array_equal(np.vstack([block.values for block in blocks]), table.values)
+    np.testing.assert_allclose(np.hstack([block.time for block in blocks]), table.time, rtol=1e-12)
+
+
+def test_a_folder_that_cant_be_written_is_named(tmp_path, monkeypatch):
+    write_text(path := tmp_path / "trial")
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
+    with pytest.raises(InputError, match="set TMPDIR"):
+        read(path, on_disk=True)
+
+
+def test_plain_text_needs_no_heavy_library(tmp_path):
+    write_text(path := tmp_path / "trial")
+    code = "import sys, emg_driver; emg_driver.read_trials(sys.argv[1]); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code, path], text=True).split()
+    assert not {"scipy", "pandas", "h5py", "numba"} & set(loaded)
