@@ -5,6 +5,8 @@ arguments:
   source: {default: sim, description: "where the EMG comes from"}
   file: {description: "the recording or bag to play; join the parts of a trial with ;"}
   rate: {description: "sampling rate (Hz) of a file or a device that gives none"}
+  true_rate: {description: "replaces a file's wrong rate: HZ, or FILE=HZ joined with ;"}
+  offset: {description: "moves a part of the trial in time: FILE=SECONDS, FILE=start or FILE=auto"}
   emg: {description: "the EMG columns; by default the model's, or all of a device's, where new=old renames"}
   target: {description: "the file's columns of measured angles, or one of labels"}
   map: {description: "the angle (rad) of each label in target, like 0=0,1=0.8,2=-0.8"}
@@ -21,6 +23,8 @@ arguments:
 source_parameters:
   file: $(file)
   rate: $(rate)
+  true_rate: $(true_rate)
+  offset: $(offset)
   emg: $(emg)
   target: $(target)
   map: $(map)

@@ -12,6 +12,7 @@
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>python3-h5py</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-pandas</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
 
   <test_depend>python3-hypothesis</test_depend>
@@ -23,7 +24,9 @@
     <pip_depend>edfio</pip_depend>
     <pip_depend>ezc3d</pip_depend>
     <pip_depend>pydantic</pip_depend>
+    <pip_depend>python_calamine</pip_depend>
     <pip_depend>pyxdf</pip_depend>
     <pip_depend>rosbags</pip_depend>
+    <pip_depend>wfdb</pip_depend>
   </export>
 </package>

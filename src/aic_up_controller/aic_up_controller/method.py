@@ -51,7 +51,7 @@ def read_targets(
     for recording in recordings:
         frames = envelopes_of(recording.table(channels), chain, recording.source)
         target, notes = labels.target_angle(recording, settings.target, settings.map)
-        say_each("note", notes)
+        say_each("warning", notes)
         cue = None
         if settings.cocontraction:
             cue = labels.held(labels.marks(recording, settings.cocontraction), frames.time)

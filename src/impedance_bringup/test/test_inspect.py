@@ -83,3 +83,16 @@ def test_the_rate_is_never_guessed(inspect, tmp_path):
         ("ch2", 200),
     ]
     assert "not judged" in inspect(path, "--rate", 200)
+
+
+def test_parts_with_their_own_rates_and_an_offset(inspect, tmp_path):
+    emg, force = tmp_path / "emg.csv", tmp_path / "force.csv"
+    emg.write_text("biceps,label\n" + "1,rest\n" * 100 + "2,flex\n" * 100)
+    force.write_text("time,grip\n" + "".join(f"{n / 100},{n % 7}\n" for n in range(40)))
+    timing = ["--rate", 100, "--true-rate", "force.csv=20", "--offset", "f*=-0.1"]
+    content = json.loads(inspect(emg, force, *timing, "--json"))
+    found = [(c["name"], c["rate_hz"], c["start_s"]) for c in content["channels"]]
+    assert found == [("biceps", 100, 0), ("grip", 20, -0.1)]
+    assert "label: rest, flex" in inspect(emg, "--rate", "emg.csv=100")
+    with pytest.raises(InputError, match="--rate: no file is called 'egm"):
+        inspect(emg, force, "--rate", "egm.csv=100")

@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
-
 from emg_driver.readers import matfile, matlab_vendors, variables
 from emg_driver.readers.builder import Builder
 
@@ -19,7 +17,7 @@ def read(path: Path, out: Builder) -> None:
         out.format = "matlab_v5" if head.startswith(b"MATLAB") else "matlab_v4"
         found = matfile.load_v5(path)
     # Beside plain samples, objects are left out: what is installed must not change the channels.
-    if all(np.size(value) < 32 for value in found.values()) and any(
+    if all(getattr(v, "size", 0) < 32 for v in found.values()) and any(
         v is None for v in found.values()
     ):
         found = matfile.with_objects(path, found)

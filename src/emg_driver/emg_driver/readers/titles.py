@@ -53,7 +53,6 @@ _ANNOTATION = re.compile(
 
 def clean(text: str) -> str:
     """Return `text` on one line, without control characters or surrounding space."""
-    text = COLOUR_CODE.sub("", text)
     printable = (c if c.isprintable() else " " for c in unicodedata.normalize("NFC", text))
     return " ".join("".join(printable).split())
 

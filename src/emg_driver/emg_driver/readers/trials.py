@@ -49,7 +49,9 @@ def read_trials(
         raise InputError("no file is given; name at least one recording")
     sources = [os.fspath(path) for path in paths]
     rates, true_rates = (
-        _of_each(given, sources, option) if isinstance(given, Mapping) else [given] * len(sources)
+        value_for_each(given, sources, option)
+        if isinstance(given, Mapping)
+        else [given] * len(sources)
         for given, option in ((rate, "--rate"), (true_rate, "--true-rate"))
     )
     requests = [
@@ -57,7 +59,7 @@ def read_trials(
         for settings in zip(sources, rates, true_rates, strict=True)
     ]
     files = _read_all(sources, requests)
-    given = _of_each(offset or {}, [file.source for file in files], "--offset")
+    given = value_for_each(offset or {}, [file.source for file in files], "--offset")
     offsets = dict(zip(files, given, strict=True))
     trials = [shifted(parts, [offsets[part] for part in parts]) for parts in grouped(files)]
     return [_with_file_label(merged(parts), parts[0].source) for parts in trials]
@@ -89,13 +91,13 @@ def _number(text: str, option: str, form: str) -> float:
     raise InputError(f"{option}: {text!r} is not a number; write {form}")
 
 
-def _of_each(
+def value_for_each(
     values: Mapping[str, _Value], sources: Sequence[str], option: str
 ) -> list[_Value | None]:
     """Return the value for each file, from the last pattern that names it, else from "*"."""
     chosen = [values.get("*")] * len(sources)
     for pattern, value in values.items():
-        named = [index for index, source in enumerate(sources) if _is_named(source, pattern)]
+        named = [index for index, source in enumerate(sources) if is_named(source, pattern)]
         if not named:
             raise InputError(f"{option}: no file is called {pattern!r}; name one of those given")
         for index in named if pattern != "*" else ():
@@ -103,7 +105,8 @@ def _of_each(
     return chosen
 
 
-def _is_named(source: str, pattern: str) -> bool:
+def is_named(source: str, pattern: str) -> bool:
+    """Tell whether a name, path or glob means this file."""
     names = [name for own in (source, file_and_piece(source)[0]) for name in (own, Path(own).name)]
     return any(Path(name) == Path(pattern) or fnmatchcase(name, pattern) for name in names)
 

@@ -31,7 +31,7 @@ def _run(_name: str, method: Any, parser: argparse.ArgumentParser, arguments: li
     for name, value in values.items():
         kinds = list(types_in(method.settings.model_fields[name].annotation))
         if Recording in kinds:
-            read = _read(options, _listed(value), Path in kinds)
+            read = _read(options, _listed(value), Path in kinds, words)
             values[name] = read if isinstance(value, list) else read[0]
     model = method.calibrate(recordings, checked(values, method.settings, parser.prog))
     say_each("warning", getattr(model, "warnings", ()))
@@ -44,7 +44,11 @@ def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def _read(options: argparse.Namespace, files: list[str], takes_models: bool) -> list[Any]:
+def _read(
+    options: argparse.Namespace, files: list[str], takes_models: bool, words: list[str]
+) -> list[Any]:
     if takes_models and files[0].endswith((".yaml", ".yml")):
         return [Path(file) for file in files]
-    return read_inputs(argparse.Namespace(**vars(options) | {"files": files}))
+    return read_inputs(
+        argparse.Namespace(**vars(options) | {"files": files}), [*options.files, *words]
+    )

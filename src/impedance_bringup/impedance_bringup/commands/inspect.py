@@ -8,6 +8,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
+from impedance_bringup.inputs import add_timing_arguments, read_timed, read_whole
+from impedance_core.console import plain, say_each
+from impedance_core.recording import Recording
+
 _TITLES = ("name", "unit", "rate (Hz)", "samples", "missing", "start (s)", "first", "EMG quality")
 
 
@@ -15,28 +19,31 @@ def add_parser(subparsers: Any) -> None:
     """Add the `inspect` command."""
     summary = "list a file's channels and check the quality of its EMG"
     parser = subparsers.add_parser("inspect", help=summary, description=f"{summary}.")
-    parser.add_argument("file", metavar="FILE", help="a recording, a ROS 2 bag or a session folder")
     parser.add_argument(
-        "--rate", type=float, metavar="HZ", help="sampling rate, for a file that gives none"
+        "files", nargs="+", metavar="FILE", help="recordings, ROS 2 bags or session folders"
     )
+    add_timing_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
     parser.set_defaults(run=_run)
 
 
 def _run(args: argparse.Namespace) -> None:
-    content = _describe(args.file, args.rate)
-    text = json.dumps(content, indent=2, allow_nan=False) if args.json else _as_text(content)
+    whole = len(args.files) == 1 and not args.offset
+    recordings = [read_whole(args, args.files[0])] if whole else read_timed(args, args.files)
+    trials = [_describe(recording) for recording in recordings]
+    if args.json:
+        text = json.dumps(trials[0] if len(trials) == 1 else trials, indent=2, allow_nan=False)
+    else:
+        text = "\n\n".join(f"{plain(t['source'])}\n" * (not whole) + _as_text(t) for t in trials)
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding))
+    say_each("warning", (f"{r.source}: {line}" for r in recordings for line in r.warnings))
 
 
-def _describe(file: str, rate: float | None) -> dict[str, Any]:
+def _describe(recording: Recording) -> dict[str, Any]:
     import numpy as np
 
-    from emg_driver import read
-
-    recording = read(file, rate)
-
+    from emg_driver.readers.titles import is_label
     from emg_processing.quality import assess_recording  # slow to load, so after any refusal
 
     found = assess_recording(recording)
@@ -54,16 +61,28 @@ def _describe(file: str, rate: float | None) -> dict[str, Any]:
         for channel in recording.channels
     ]
     notes = ["the EMG is simulated"] * recording.simulated + list(recording.notes)
-    return {"format": recording.format, "channels": channels, "notes": notes}
+    return {
+        "source": recording.source,
+        "format": recording.format,
+        "channels": channels,
+        # Other columns of words may hold people's names.
+        "labels": {c.name: c.words.names for c in recording.labels if c.words and is_label(c.name)},
+        "notes": notes,
+        "warnings": recording.warnings,
+    }
 
 
 def _as_text(content: dict[str, Any]) -> str:
     """Return plain text: a styled table would wrap the names, which people copy from here."""
     channels = content["channels"]
-    seconds = max(channel["samples"] / channel["rate_hz"] for channel in channels)
+    seconds = (
+        max(channel["samples"] / channel["rate_hz"] for channel in channels) if channels else 0
+    )
     lines = [f"{content['format']}: {len(channels)} channel(s), {seconds:.6g} s", ""]
     lines += _aligned([_TITLES, *map(_row, channels)])
-    for title, items in (("Signal quality", _findings(channels)), ("Notes", content["notes"])):
+    labels = [f"{name}: {', '.join(words)}" for name, words in content["labels"].items()]
+    sections = {"Labels": labels, "Signal quality": _findings(channels), "Notes": content["notes"]}
+    for title, items in sections.items():
         if items:
             lines += ["", f"{title}:", *(f"  {item}" for item in items)]
     return "\n".join(lines)

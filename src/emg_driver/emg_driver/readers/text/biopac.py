@@ -11,10 +11,11 @@ import numpy as np
 
 from emg_driver.readers import timebase
 from emg_driver.readers.builder import Builder
+from emg_driver.readers.text import cells
 from emg_driver.readers.text.clocks import add_untimed
 from emg_driver.readers.text.columns import read_columns
 from emg_driver.readers.text.exports import PADDING, TIME_UNITS, seconds_in
-from emg_driver.readers.text.layout import find_layout
+from emg_driver.readers.text.layout import find_layout, trimmed
 from emg_driver.readers.text.lines import Lines
 from emg_driver.readers.timebase import Grid, rate_of
 from impedance_core.arrays import Array
@@ -42,7 +43,8 @@ def read(lines: Lines, out: Builder) -> None:
         )
     titles = [f"CH{number}" for number in range(count)]
     if _CHANNEL.search(head[end]):
-        titles = re.findall(r"ch ?\d+|[^\s,;|\"]+", head[end], re.IGNORECASE)
+        line = lines.peek()[end]
+        titles = trimmed(cells.split(line, next((s for s in "\t;,|" if s in line), None)))
         end = next((n for n in range(end + 1, len(head)) if head[n]), end + 1)
     counts = _counts("".join(head[end : end + 1]), count)
     lines.skip(end + bool(counts))
