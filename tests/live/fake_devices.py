@@ -2,6 +2,8 @@
 
 import asyncio
 import contextlib
+import os
+import re
 import socket
 import struct
 import threading
@@ -118,6 +120,43 @@ class TrignoServer:
             connection.sendall(content[:size])
             content = content[size:]
             time.sleep(0)
+
+
+class Cyton:
+    """A Cyton's dongle on a pseudo-terminal. `shared` holds the channels tied to SRB2."""
+
+    def __enter__(self):
+        self._near, self._far = os.openpty()
+        self.port, self.shared, self._stream = os.ttyname(self._far), set(), None
+        threading.Thread(target=self._serve, daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        if self._stream:
+            self._stream.close()
+        os.close(self._far)
+        os.close(self._near)
+
+    def _serve(self):
+        with contextlib.suppress(OSError):
+            while heard := os.read(self._near, 4096).decode():
+                for command in re.findall("x.{7}X|.", heard):
+                    self._obey(command)
+
+    def _obey(self, command):
+        if command in "vd":
+            self.shared = set("12345678")
+        elif command[0] == "x":
+            (self.shared.add if command[6] == "1" else self.shared.discard)(command[1])
+        if command == "b":
+            self._stream = Paced(250, self._send)
+        elif command != "s":
+            os.write(self._near, b"Success$$$")
+
+    def _send(self, first, count):
+        for number in range(first, first + count):
+            counts = (1000).to_bytes(3, "big") * 8
+            os.write(self._near, bytes([0xA0, number % 256]) + counts + bytes(6) + b"\xc0")
 
 
 def myo_samples(first, count):

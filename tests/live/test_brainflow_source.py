@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from fake_devices import brainflow_file, ramp
+from fake_devices import Cyton, brainflow_file, ramp
 
 from emg_driver.nodes.brainflow_driver import BrainFlowDriver
 from emg_driver.sources import acquisition
@@ -27,6 +27,16 @@ def test_playback_gives_every_sample_marks_the_lost_and_ends(bench, tmp_path, mo
     assert bench.health().values["lost samples"] == 5
 
 
+def test_a_cyton_is_made_bipolar_after_brainflow_has_reset_it(bench):
+    with Cyton() as board:
+        given = {"board": "cyton", "device": board.port, "commands": "x2040000X", "bipolar": True}
+        rows = bench.run(BrainFlowDriver, given, 20)
+        assert board.shared == set()
+        bench.close()
+    # 1000 counts of 4.5 V / 2²³, at gains of 24 and 8.
+    np.testing.assert_allclose(rows[0, :2], [22.352, 67.055], rtol=1e-4)
+
+
 @pytest.mark.parametrize(
     ("parameters", "message"),
     [
@@ -35,6 +45,8 @@ def test_playback_gives_every_sample_marks_the_lost_and_ends(bench, tmp_path, mo
         ({"board": "emotibit"}, "no EMG inputs"),
         ({"board": "synthetic", "device": "ip_port=high"}, "takes no 'ip_port=high'"),
         ({"board": "synthetic", "device": "colour=red"}, "takes no 'colour=red'"),
+        ({"board": "synthetic", "bipolar": True}, "bipolar is for Cyton boards"),
+        ({"board": "cyton", "file": "cyton.tsv", "bipolar": True}, "takes no commands"),
         ({"board": "cyton", "file": "absent.tsv"}, "absent.tsv: No such file"),
         ({"board": "ganglion", "file": "cyton.tsv"}, "line 1: 24 columns"),
         ({"board": "cyton", "device": "./unplugged", "wait": 0}, "check that the board is on"),

@@ -11,6 +11,8 @@ from emg_driver.sources.clock import unix_stamp
 from impedance_core.errors import InputError
 from impedance_core.messages import ERROR
 
+STAYS = {"BACKWARDS COMPATIBILITY OFF": "CANNOT COMPLETE"}
+
 
 @pytest.mark.parametrize("dtype", ["<f4", ">f4"])
 def test_rows_cut_anywhere_keep_their_channels(bench, dtype):
@@ -80,10 +82,37 @@ def test_an_old_server_gives_its_rate_another_way(bench):
     assert bench.values["emg/raw/info"][0].rate_hz == 2000
 
 
+@pytest.mark.parametrize(("upsampling", "rate"), [("UPSAMPLING ON", 2000), ("OFF", 1111.111)])
+def test_a_server_that_stays_compatible_streams_at_a_fixed_rate(bench, upsampling, rate):
+    replies = {**STAYS, "BACKWARDS COMPATIBILITY?": "YES", "UPSAMPLING?": upsampling}
+    with TrignoServer([(10, "stall")], replies={**replies, "MAX SAMPLES EMG?": "17"}) as server:
+        bench.run(TrignoDriver, server.address, 10)
+    assert bench.values["emg/raw/info"][0].rate_hz == pytest.approx(rate)
+
+
+@pytest.mark.parametrize(
+    ("replies", "parameters", "columns"),
+    [
+        ({}, {}, {"emg1": 0, "emg2": 1, "emg4": 3}),
+        ({"SENSOR 1 ACTIVE?": "NO"}, {}, {"emg2": 0, "emg4": 2}),
+        ({"SENSOR 1 ACTIVE?": "NO"}, {"counts_from": 0}, {"emg2": 1, "emg4": 3}),
+        ({}, {"counts_from": "1"}, {"emg2": 0, "emg4": 2}),
+    ],
+)
+def test_columns_count_from_zero_if_an_active_sensor_is_there(bench, replies, parameters, columns):
+    with TrignoServer([(10, "stall")], {1: (0, 1), 2: (1, 1), 4: (3, 1)}, replies) as server:
+        rows = bench.run(TrignoDriver, {**server.address, **parameters}, 10)
+    assert bench.values["emg/raw/info"][0].names == list(columns)
+    np.testing.assert_array_equal(rows, ramp(0, 10, 16)[:, list(columns.values())])
+
+
 @pytest.mark.parametrize(
     ("server", "parameters", "message"),
     [
         ({"sensors": {1: (0, 0)}}, {}, "no EMG sensor is paired"),
+        ({"replies": STAYS}, {}, "stays backwards compatible"),
+        ({"sensors": {1: (0, 1), 2: (0, 1)}}, {}, "counts_from"),
+        ({"sensors": {1: (1, 2), 2: (2, 1)}}, {}, "two sensors claim one column"),
         ({"replies": {"START": "CANNOT COMPLETE"}}, {}, "close any other program"),
         ({"replies": {"FRAME INTERVAL?": "<html>"}}, {}, "is the command port"),
         ({}, {"emg": "emg7"}, "no column 'emg7'; it has emg1, emg2$"),

@@ -13,6 +13,12 @@ class BrainFlowParams(LiveParams):
         default="", description="serial port, or FIELD=VALUE,... of BrainFlowInputParams"
     )
     file: str = Field(default="", description="a BrainFlow recording of that board, to play back")
+    bipolar: bool = Field(
+        default=False, description="on a Cyton: measure each channel between its own two pins"
+    )
+    commands: tuple[str, ...] = Field(
+        default=(), description="sent to the board by config_board at each connection"
+    )
 
 
 class BrainFlowDriver(LiveEmg):
@@ -21,7 +27,17 @@ class BrainFlowDriver(LiveEmg):
     PARAMS = BrainFlowParams
 
     def __init__(self, params: BrainFlowParams, io: Io) -> None:
-        board = BrainFlowBoard(params.board, params.device, params.file)
+        board = BrainFlowBoard(
+            params.board, params.device, params.file, params.commands, params.bipolar
+        )
+        if board.name.startswith("cyton") and not (
+            params.file or params.commands or params.bipolar
+        ):
+            io.log(
+                "all channels share one reference (SRB2); for a pair of electrodes per muscle, "
+                "add brainflow_driver.bipolar:=true",
+                "warning",
+            )
         super().__init__(params, io, board, simulated=board.name == "synthetic")
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from impedance_core.errors import InputError
 # By how much the 8-bit packet counter rises per sample, on the boards where that is known.
 _COUNTER_STEP = {"synthetic": 1, "cyton": 1, "cyton_wifi": 1, "cyton_daisy": 2}
 _POLL_S = 0.004
+_CYTON_CHANNELS = "12345678QWERTYUI"
 
 
 class BrainFlowBoard(Device):
@@ -30,9 +32,19 @@ class BrainFlowBoard(Device):
     `board` is a name from BrainFlow's `BoardIds`, such as "cyton", or its number. With `file`,
     the playback board plays what BrainFlow recorded from that board. `connection` is a serial
     port, or fields of `BrainFlowInputParams`, as in "ip_address=192.168.4.1,ip_port=6789".
+
+    BrainFlow resets a board at each connection, so each time it is sent `commands`, through
+    `config_board`. Before those, `bipolar` frees a Cyton's inputs from their shared reference.
     """
 
-    def __init__(self, board: str, connection: str = "", file: str = "") -> None:
+    def __init__(
+        self,
+        board: str,
+        connection: str = "",
+        file: str = "",
+        commands: Sequence[str] = (),
+        bipolar: bool = False,
+    ) -> None:
         self._library = require("brainflow.board_shim", "brainflow")
         # Before Python 3.12, BrainFlow looks for its binary with pkg_resources, which is gone.
         vars(self._library)["files"] = lambda _module: resources.files("brainflow")
@@ -45,6 +57,17 @@ class BrainFlowBoard(Device):
             raise InputError(f"BrainFlow's {self.name} board has no EMG inputs; choose another")
         self._params = self._input_params(connection)
         self.label = f"BrainFlow {self.name} board"
+        self._commands = list(commands)
+        if bipolar:
+            if not self.name.startswith("cyton"):
+                raise InputError(f"bipolar is for Cyton boards; set up {self.name} with `commands`")
+            # Powered, gain 24, normal input, and off the bias, SRB2 and SRB1.
+            each = (f"x{channel}060000X" for channel in _CYTON_CHANNELS[: len(self._rows)])
+            self._commands.insert(0, "".join(each))
+        if file and self._commands:
+            raise InputError(
+                f"{file}: a recording takes no commands; leave out bipolar and commands"
+            )
         if file:
             self._check_playback(Path(file))
             self._params.file, self._params.master_board = file, self._id
@@ -58,6 +81,8 @@ class BrainFlowBoard(Device):
         try:
             self._board = self._library.BoardShim(self._id, self._params)
             self._board.prepare_session()
+            for command in self._commands:
+                self._configure(command)
             self._board.start_stream(30 * self._facts["sampling_rate"])
         except self._library.BrainFlowError as error:
             problem = f"{error}; check that the board is on, and device (its port or address)"
@@ -91,6 +116,18 @@ class BrainFlowBoard(Device):
             with contextlib.suppress(self._library.BrainFlowError):
                 self._board.release_session()
         self._board = None
+
+    def _configure(self, command: str) -> None:
+        try:
+            reply = self._board.config_board(command)
+        except UnicodeError:
+            raise LinkError(f"{command!r} got an unreadable reply; check the radio link") from None
+        except self._library.BrainFlowError as error:
+            if error.exit_code != self._library.BrainFlowExitCodes.INVALID_ARGUMENTS_ERROR:
+                raise
+            raise InputError(f"{self.label}: it takes no {command!r}; correct commands") from None
+        if "Failure" in reply:
+            raise LinkError(f"{command!r} got {reply!r:.80}; check the board and the command")
 
     def _identify(self, board: str) -> tuple[str, int]:
         boards = {

@@ -17,16 +17,25 @@ _ROW_BYTES = 4 * _SLOTS
 _REPLY_TIMEOUT_S = 3.0
 _LONGEST_REPLY = 4096
 _REFUSALS = ("INVALID COMMAND", "CANNOT COMPLETE")
+_COMPATIBLE_HZ = {True: 2000.0, False: 15 / 0.0135}  # with and without upsampling
+_UNCLEAR = (
+    "a sensor's STARTINDEX is 0, which may be the first column or none; "
+    "set trigno_driver.counts_from:=0 or 1, and check the channels with `record`"
+)
 
 
 class Trigno(Device):
-    """Streams the EMG of every paired sensor, in volts, as `emg<slot>`.
+    """Streams the EMG of every paired, active sensor, in volts, as `emg<slot>`.
 
     A sensor with several EMG channels gives `emg<slot>_1`, `emg<slot>_2` and so on. Pairing and
-    sensor modes are left as the Control Utility has them.
+    sensor modes are left as the Control Utility has them. `counts_from` is the server's number
+    for the first column; by default 1, or 0 if an active sensor is placed there.
     """
 
-    def __init__(self, host: str, command_port: int, data_port: int) -> None:
+    def __init__(
+        self, host: str, command_port: int, data_port: int, counts_from: int | None = None
+    ) -> None:
+        self._counts_from = counts_from
         self.label = f"Trigno at {host}:{command_port}"
         self._host, self._command_port, self._data_port = host, command_port, data_port
         self._commands: socket.socket | None = None
@@ -134,12 +143,23 @@ class Trigno(Device):
                 return number
         raise LinkError(f"{question} got {reply!r:.60}; check that this is the command port")
 
-    def _is_on(self, question: str) -> bool:
-        return self._ask(question).split()[-1] in ("YES", "ON")
+    def _is_on(self, question: str) -> bool | None:
+        """Return a reply's truth, or None if this version of the server lacks the question."""
+        reply = self._ask(question)
+        return None if reply in _REFUSALS else reply.split()[-1] in ("YES", "ON")
 
     def _rate_hz(self) -> float:
-        # Otherwise the server resamples for old clients. Old servers refuse this, harmlessly.
-        self._ask("BACKWARDS COMPATIBILITY OFF")
+        # In that mode the server resamples for old clients, but states the sensors' own rate.
+        # One that does not know the command has no such mode.
+        reply = self._ask("BACKWARDS COMPATIBILITY OFF")
+        compatible = self._is_on("BACKWARDS COMPATIBILITY?")
+        if compatible and (upsampling := self._is_on("UPSAMPLING?")) is not None:
+            return _COMPATIBLE_HZ[upsampling]
+        if compatible or (compatible is None and reply not in ("OK", "INVALID COMMAND")):
+            raise LinkError(
+                "it stays backwards compatible, so its rate is not known; stop any collection, "
+                "and turn that mode off in the Trigno Control Utility"
+            )
         interval_s, samples = self._number("FRAME INTERVAL?"), self._number("MAX SAMPLES EMG?")
         rate_hz = samples / interval_s if interval_s and samples else self._number("RATE?")
         if not rate_hz:
@@ -148,23 +168,34 @@ class Trigno(Device):
 
     def _channels(self) -> dict[str, int]:
         """Return each EMG channel's name and its column in a row."""
-        channels = {}
+        sensors, origin = {}, self._counts_from
         for slot in range(1, _SLOTS + 1):
             if not self._is_on(f"SENSOR {slot} PAIRED?"):
                 continue
-            count = self._number(f"SENSOR {slot} EMGCHANNELCOUNT?")
-            if count == 0:
+            active = self._is_on(f"SENSOR {slot} ACTIVE?")
+            if active is False or (count := self._number(f"SENSOR {slot} EMGCHANNELCOUNT?")) == 0:
                 continue
             start = self._number(f"SENSOR {slot} STARTINDEX?")
-            if start == 0:  # paired, but given no place in the stream
-                continue
-            first, width = int(start or slot) - 1, int(count or 1)
+            if start == 0 and self._counts_from is None:
+                # Either the first column, or no place in the stream.
+                if not active or origin == 0:
+                    raise LinkError(_UNCLEAR)
+                origin = 0
+            if start != 0 or origin == 0:
+                sensors[slot] = (start, int(count or 1))
+        channels = {}
+        for slot, (start, width) in sensors.items():
+            first = slot - 1 if start is None else int(start) - (origin != 0)
             if first + width > _SLOTS:
                 raise LinkError(f"sensor {slot} lies beyond the 16 EMG columns; unpair a sensor")
             for index in range(width):
                 channels[f"emg{slot}_{index + 1}" if width > 1 else f"emg{slot}"] = first + index
         if not channels:
-            raise LinkError("no EMG sensor is paired; pair one in the Trigno Control Utility")
+            raise LinkError(
+                "no EMG sensor is paired and on; switch one on in the Trigno Control Utility"
+            )
+        if len(set(channels.values())) < len(channels):
+            raise LinkError("two sensors claim one column; restart the Trigno Control Utility")
         return channels
 
 
