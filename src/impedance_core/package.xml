@@ -16,6 +16,7 @@
   <exec_depend>visualization_msgs</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-rich</exec_depend>
+  <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
   <test_depend>python3-hypothesis</test_depend>
@@ -24,8 +25,10 @@
   <export>
     <build_type>ament_python</build_type>
     <!-- rosdep lacks these, or has them too old: see requirements-ros.txt. -->
+    <pip_depend>mujoco</pip_depend>
     <pip_depend>numba</pip_depend>
     <pip_depend>pydantic</pip_depend>
     <pip_depend>rosbags</pip_depend>
+    <pip_depend>trimesh</pip_depend>
   </export>
 </package>

@@ -13,6 +13,7 @@ import viser
 from websockets.exceptions import ConnectionClosed
 
 from impedance_core.messages import Status, Task
+from impedance_core.urdf import read_mesh
 from impedance_viz import panels
 from impedance_viz.charts import Chart, charts
 from impedance_viz.history import WINDOW_S, Moment
@@ -20,7 +21,7 @@ from impedance_viz.layout import BrowserParams
 from impedance_viz.scene import Scene
 from impedance_viz.screen import screen
 from impedance_viz.screen_server import ScreenServer
-from impedance_viz.shapes import Shape
+from impedance_viz.shapes import OWN_COLORS, Shape
 
 # A chart that is resized while its data change loses its time axis until it is built anew.
 _REBUILD_S = 4.0
@@ -164,6 +165,13 @@ class Browser:
             "cast_shadow": False,
             "receive_shadow": False,
         }
+        if shape.kind == "mesh":
+            mesh = read_mesh(Path(shape.file))
+            if mesh is None:
+                return scene.add_frame(name, show_axes=False)
+            if shape.color == OWN_COLORS:
+                return scene.add_mesh_trimesh(name, mesh, cast_shadow=False, receive_shadow=False)
+            return scene.add_mesh_simple(name, mesh.vertices, mesh.faces, **style)
         if shape.kind == "box":
             return scene.add_box(name, **style)
         add: Any = scene.add_cylinder if shape.kind == "cylinder" else scene.add_icosphere

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
@@ -59,6 +59,12 @@ def located(path: str) -> Path:
     return Path(spec.submodule_search_locations[0], rest)
 
 
+def _arm(urdf: str, tool: str) -> Any:
+    from impedance_core.arm import Arm
+
+    return Arm(urdf, tool)
+
+
 def _rule(text: str) -> tuple[list[str], tuple[str, float, str]]:
     phases, _, rest = text.partition("=")
     kind, span, unit = (*rest.split(maxsplit=2), "", "", "")[:3]
@@ -78,7 +84,11 @@ class Layout(Params):
     """Parameters of every view."""
 
     title: str = Field(default="myoimpedance", description="name of the protocol")
-    robot: str = Field(default="", description="URDF to draw; its meshes are left out")
+    robot: str = Field(default="", description="URDF to draw")
+    own_arm: bool = Field(
+        default=False, description="it is simulated from `robot:=`: fit the picture to it"
+    )
+    home: list[float] = Field(default=[], description="where that arm starts, if given, rad")
     tip: str = Field(default="", description="link that carries the tool; by default the last")
     pose: list[str] = Field(default=[], description="JOINT=ANGLE of joints that nobody publishes")
     task_joints: list[str] = Field(default=[], description="joints that a task's angles refer to")
@@ -105,6 +115,29 @@ class Layout(Params):
         for text in texts:
             (_rule if info.field_name == "tasks" else _angle)(text)
         return texts
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fitted(cls, values: Any) -> Any:
+        """Default the tip, the origin and the camera to those of the user's arm."""
+        if not (isinstance(values, dict) and values.get("own_arm")):
+            return values
+        if all(values.get(name) for name in ("tip", "origin", "camera")):
+            return values
+        arm = _arm(values.get("robot", ""), values.get("tip", ""))
+        home = Layout.model_validate({"home": values.get("home", [])}).home
+        centre = arm.pose(arm.start(home))[:3] + np.array([0.0, 0.07, -0.05])
+        camera = max(arm.reach / 1.5, 0.6) * np.array([0.9, -2.7, 1.4])
+        return {"origin": centre.tolist(), "camera": camera.tolist(), **values, "tip": arm.tool}
+
+    @property
+    def aliases(self) -> dict[str, tuple[str, float]]:
+        """For each task joint of the user's arm: its name in the URDF, and its neutral angle."""
+        if not (self.own_arm and self.task_joints):
+            return {}
+        arm = _arm(self.robot, self.tip)
+        places = zip(self.task_joints, arm.driven(self.task_joints), strict=True)
+        return {name: (arm.joints[i], float(arm.neutral[i])) for name, i in places}
 
     @property
     def rest_pose(self) -> dict[str, float]:

@@ -1,65 +1,92 @@
 """A URDF's visual shapes and kinematics, by MuJoCo."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from xml.etree import ElementTree
+from dataclasses import replace
 
 import mujoco
 import numpy as np
 
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
-from impedance_viz.layout import located
-from impedance_viz.shapes import Shape
+from impedance_core.urdf import Description
+from impedance_viz.shapes import OWN_COLORS, Shape
 
 _KINDS = {
     int(mujoco.mjtGeom.mjGEOM_BOX): ("box", [0, 1, 2]),
     int(mujoco.mjtGeom.mjGEOM_SPHERE): ("sphere", [0, 0, 0]),
     int(mujoco.mjtGeom.mjGEOM_CYLINDER): ("cylinder", [0, 0, 1]),
 }
+_GREY = np.array([0.75, 0.75, 0.75, 1.0])
 
 
-def _compiled(urdf: str) -> mujoco.MjModel:
-    """Keep every link and every visual primitive, and nothing that needs another file."""
-    root = ElementTree.parse(located(urdf)).getroot()
-    for link in root.findall("link"):
-        for part in list(link):
-            if part.tag != "visual" or part.find("geometry/mesh") is not None:
-                link.remove(part)
-    for extension in root.findall("mujoco"):
-        root.remove(extension)
-    options = {
-        "discardvisual": "false", "fusestatic": "false", "boundmass": "1", "boundinertia": "1"
-    }  # fmt: skip
-    ElementTree.SubElement(ElementTree.SubElement(root, "mujoco"), "compiler", options)
-    return mujoco.MjModel.from_xml_string(ElementTree.tostring(root, encoding="unicode"))
+def _meshes(urdf: Description, link: str) -> Iterator[Shape]:
+    """Yield a link's meshes in its own frame: the visual ones, or else the collision ones."""
+    for tag in ("visual", "collision"):
+        parts = [p for p in urdf.links[link].findall(tag) if p.find("geometry/mesh") is not None]
+        found = [(part, file) for part in parts if (file := urdf.mesh_file(part))]
+        for part, file in found:
+            named = part.find("material")
+            if named is not None and named.find("color") is None:
+                shared = (
+                    m for m in urdf.xml.findall("material") if m.get("name") == named.get("name")
+                )
+                named = next(shared, named)
+            color = tuple(
+                urdf.numbers(part if named is None else named, "color", "rgba", _GREY).tolist()
+            )
+            if file.suffix.lower() in (".dae", ".glb", ".gltf"):
+                color = OWN_COLORS
+            position, rotation = urdf.placement(part)
+            scale = urdf.numbers(part, "geometry/mesh", "scale", np.ones(3))
+            yield Shape("robot", 0, "mesh", position, scale, color, rotation, file=str(file))
+        if found or not parts:
+            return
 
 
 class Robot:
     """Call `move`, then read the shapes, the tip or its Jacobian, all in the root link's frame.
 
+    `aliases` gives, for a name in use, the URDF's joint and its angle where that name's is zero.
+
     Attributes:
         joints: the names of the joints with one coordinate.
     """
 
-    def __init__(self, urdf: str, tip: str = "") -> None:
-        try:
-            self._model = model = _compiled(urdf)
-        except (OSError, ElementTree.ParseError, ValueError) as error:
-            cause = str(error).partition("\n")[0]
-            raise InputError(f"{urdf}: not a readable URDF ({cause}); correct `robot`") from None
+    def __init__(
+        self, urdf: str, tip: str = "", aliases: Mapping[str, tuple[str, float]] | None = None
+    ) -> None:
+        description = Description(urdf)
+        self._model = model = description.compile(visuals=True)
         links = [model.body(index).name for index in range(model.nbody)]
         if tip and tip not in links:
             raise InputError(f"{urdf}: no link {tip!r}; set `tip` to one of {', '.join(links[1:])}")
         self._tip = links.index(tip) if tip else model.nbody - 1
         self._data = mujoco.MjData(model)
+        self._aliases = dict(aliases or {})
+        used = {joint: name for name, (joint, _) in self._aliases.items()}
         joints = (model.joint(index) for index in range(model.njnt))
-        self._joints = {j.name: j for j in joints if j.type[0] >= int(mujoco.mjtJoint.mjJNT_SLIDE)}
+        self._joints = {
+            used.get(j.name, j.name): j
+            for j in joints
+            if j.type[0] >= int(mujoco.mjtJoint.mjJNT_SLIDE)
+        }
         self.joints = tuple(self._joints)
+        self._meshes = [
+            (links.index(link), mesh)
+            for link in description.links
+            for mesh in _meshes(description, link)
+        ]
+
+    def in_urdf(self, angles: Mapping[str, float]) -> dict[str, float]:
+        """Return angles under the URDF's names, and from its zeros."""
+        pairs = ((self._aliases.get(name, (name, 0.0)), angle) for name, angle in angles.items())
+        return {joint: zero + angle for (joint, zero), angle in pairs}
 
     def move(self, angles: Mapping[str, float]) -> Array:
         """Set the joints (rad), any others to zero, and return the tip's position (3,) in m."""
-        for name, joint in self._joints.items():
-            self._data.qpos[joint.qposadr[0]] = angles.get(name, 0.0)
+        true = self.in_urdf(angles)
+        for joint in self._joints.values():
+            self._data.qpos[joint.qposadr[0]] = true.get(joint.name, 0.0)
         mujoco.mj_kinematics(self._model, self._data)
         mujoco.mj_comPos(self._model, self._data)
         return np.array(self._data.xpos[self._tip])
@@ -82,3 +109,7 @@ class Robot:
                     tuple(model.geom_rgba[index].tolist()),
                 )
                 yield Shape("robot", index, kind, position.copy(), size, color, rotation.copy())
+        for number, (body, mesh) in enumerate(self._meshes, model.ngeom):
+            turn = data.xmat[body].reshape(3, 3)
+            position = data.xpos[body] + turn @ mesh.position
+            yield replace(mesh, number=number, position=position, rotation=turn @ mesh.rotation)

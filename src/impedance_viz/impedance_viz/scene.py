@@ -54,7 +54,7 @@ class Scene:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.robot: Robot | None = None
-        self._expected = Robot(layout.robot, layout.tip) if layout.robot else None
+        self._expected = Robot(layout.robot, layout.tip, layout.aliases) if layout.robot else None
         self._held = layout.rest_pose
 
     def angles(self, moment: Moment) -> dict[str, float]:
@@ -139,6 +139,7 @@ class Scene:
             replace(ghost, group="reference", size=0.95 * ghost.size, color=color)
             for ghost, solid in zip(self.robot.shapes(), body, strict=True)
             if not np.allclose(ghost.position, solid.position, atol=1e-3)
+            or (ghost.file and not np.allclose(ghost.rotation, solid.rotation, atol=1e-3))
         ]
 
     def _aim(self, aim: Aim, angles: dict[str, float], tip: Array) -> Iterator[Shape]:

@@ -8,17 +8,20 @@ import numpy as np
 from impedance_core.arrays import Array
 
 Color = tuple[float, ...]
+#: A mesh of this colour keeps its file's own materials.
+OWN_COLORS = (0.0, 0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """A box, sphere, cylinder (along z), arrow (from `position` along x) or text.
+    """A box, sphere, cylinder (along z), arrow (from `position` along x), text or mesh.
 
     Attributes:
         group, number: together they name it from one picture to the next.
-        position, size: (3,) in m; sizes are whole lengths, not halves.
+        position, size: (3,) in m; sizes are whole lengths, not halves. A mesh's size scales it.
         color: red, green, blue and opacity, 0 to 1.
         rotation: (3, 3), its axes as columns.
+        file: the path of a mesh.
     """
 
     group: str
@@ -29,6 +32,7 @@ class Shape:
     color: Color
     rotation: Array = field(default_factory=lambda: np.eye(3))
     text: str = ""
+    file: str = ""
 
     @property
     def wxyz(self) -> Array:

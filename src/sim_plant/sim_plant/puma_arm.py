@@ -1,4 +1,4 @@
-"""The whole Puma 560 under Cartesian impedance control."""
+"""The whole Puma 560, or the user's arm, under Cartesian impedance control."""
 
 import math
 from dataclasses import dataclass
@@ -7,9 +7,10 @@ import mujoco
 import numpy as np
 from numpy.typing import ArrayLike
 
+from impedance_core.arm import Arm
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
-from sim_plant.puma_model import TIME_STEP, whole_arm
+from sim_plant.puma_model import JOINTS, TIME_STEP, own_arm, whole_arm
 
 # Elbow up and tool down, far from every singularity, with the tool near (0.60, -0.15, 0.60) m.
 HOME = (0.0, math.pi / 4, -math.pi, 0.0, -math.pi / 4, 0.0)
@@ -24,6 +25,7 @@ _REACH = 2.0  # m, on each axis; no target beyond it is accepted
 _SMOOTHING = 0.2  # share of the way to the command per step: a time constant of 4.5 ms
 _MAX_TRAVEL = 1.0 * TIME_STEP  # m per step, of the target
 _MAX_TURN = 3.0 * TIME_STEP  # rad per step
+_POSTURE_RATE = 5.0  # rad/s, at which a redundant arm's elbow returns, critically damped
 
 
 @dataclass(frozen=True)
@@ -49,26 +51,45 @@ class PumaArm:
     The arm holds its pose with safe gains until the first command, and whenever none has come for
     `timeout` seconds of simulated time. A pose is x, y, z (m) and a quaternion x, y, z, w.
 
+    Given an `arm`, it simulates that one, starting at the angles `home` or at the arm's own. With
+    more than six joints, a torque that does not accelerate the tool draws it back to that posture.
+
     Attributes:
+        joints: The joints' names.
         time: Simulated time, s.
-        torque: The drives' torques, (6,) N m.
+        torque: The drives' torques, (joints,) N m.
         velocity: The tool's linear and angular velocity, (6,).
         stiffness, damping: The gains in force, (6,).
         contact_force: The surface's largest force during the last `advance`, N.
         holding: Whether the arm is holding instead of following commands.
     """
 
-    def __init__(self, timeout: float = 0.25):
+    def __init__(self, timeout: float = 0.25, arm: Arm | None = None, home: ArrayLike = ()):
         if not 0 < timeout < math.inf:
             raise InputError(f"timeout is {timeout}: give a positive time in seconds")
         self._timeout = timeout
-        self._model = whole_arm()
+        if arm is None:
+            self.joints, self._home, self._flange, self._reach = (
+                JOINTS,
+                np.array(HOME),
+                _FLANGE,
+                _REACH,
+            )
+            self._model = whole_arm()
+            self._max_torque = self._model.jnt_actfrcrange[:, 1].copy()
+        else:
+            self.joints, self._home, self._flange = arm.joints, arm.start(home), 0.0
+            self._model, self._max_torque = own_arm(arm, self._home), arm.effort
+            self._reach = max(_REACH, 2 * arm.reach + np.abs(arm.pose(self._home)[:3]).max())
         self._data = mujoco.MjData(self._model)
-        self._data.qpos[:] = HOME
-        self._wrist = self._data.body("link6")
-        self._max_torque = self._model.jnt_actfrcrange[:, 1].copy()
-        self._jacobian = np.zeros((6, 6))
+        self._data.qpos[:] = self._home
+        self._wrist = self._data.body(arm.tool if arm else "link6")
+        self._jacobian = np.zeros((6, len(self.joints)))
         self._sense()
+        while arm and self._fastest_decay() * TIME_STEP > 1:
+            # Sampled damping is stable only below 2, which a very light arm would exceed.
+            self._model.dof_armature[:] *= 1.5
+            self._sense()
         self.time = self._requested_time = self._commanded_at = self.contact_force = 0.0
         self._steps = 0
         self.torque = self._data.qfrc_bias.copy()
@@ -77,12 +98,12 @@ class PumaArm:
 
     @property
     def q(self) -> Array:
-        """The joint angles, (6,) rad."""
+        """The joint angles, (joints,) rad."""
         return self._data.qpos.copy()
 
     @property
     def qd(self) -> Array:
-        """The joint velocities, (6,) rad/s."""
+        """The joint velocities, (joints,) rad/s."""
         return self._data.qvel.copy()
 
     @property
@@ -100,7 +121,7 @@ class PumaArm:
         if (pose.shape, k.shape, d.shape) != ((7,), (6,), (6,)):
             return False
         gains = np.concatenate([k, d])
-        if not (np.all(np.abs(pose) <= _REACH) and np.all((gains >= 0) & (gains < np.inf))):
+        if not (np.all(np.abs(pose) <= self._reach) and np.all((gains >= 0) & (gains < np.inf))):
             return False
         norm = np.linalg.norm(pose[3:])
         if abs(norm - 1) > 0.01:
@@ -137,9 +158,28 @@ class PumaArm:
         """Compute everything that depends on the joints' positions and velocities."""
         model, data, jacobian = self._model, self._data, self._jacobian
         mujoco.mj_step1(model, data)
-        self._position = self._wrist.xpos + _FLANGE * self._wrist.xmat[2::3]
+        self._position = self._wrist.xpos + self._flange * self._wrist.xmat[2::3]
         mujoco.mj_jac(model, data, jacobian[:3], jacobian[3:], self._position, self._wrist.id)
         self.velocity = jacobian @ data.qvel
+
+    def _mobility(self) -> Array:
+        """Return J M^-1, (6, joints)."""
+        solved = np.empty_like(self._jacobian)
+        mujoco.mj_solveM(self._model, self._data, solved, self._jacobian)
+        return solved
+
+    def _fastest_decay(self) -> float:
+        """Return the largest eigenvalue of J M^-1 J^T D at the largest damping, 1/s."""
+        rates = np.linalg.eigvals(self._mobility() @ self._jacobian.T * MAX_DAMPING)
+        return float(np.abs(rates).max())
+
+    def _posture_torque(self) -> Array:
+        """Return (1 - J^T (J M^-1 J^T)^-1 J M^-1) M a, for an acceleration a towards home."""
+        data, mobility, torque = self._data, self._mobility(), np.empty(len(self.joints))
+        wanted = _POSTURE_RATE * (_POSTURE_RATE * (self._home - data.qpos) - 2 * data.qvel)
+        mujoco.mj_mulM(self._model, data, torque, wanted)
+        at_tool = mobility @ self._jacobian.T + 1e-6 * np.eye(6)
+        return torque - np.linalg.solve(at_tool, mobility @ torque) @ self._jacobian
 
     def _smooth(self) -> None:
         """Move the target and the gains in force towards the commanded ones."""
@@ -161,6 +201,8 @@ class PumaArm:
         mujoco.mju_rotVecQuat(error[3:], turn, self._wrist.xquat)
         wrench = self.stiffness * error - self.damping * self.velocity
         torque = wrench @ self._jacobian + self._data.qfrc_bias
+        if len(torque) > 6:
+            torque += self._posture_torque()
         self.torque = np.minimum(np.maximum(torque, -self._max_torque), self._max_torque)
 
         applied = self.torque + push @ self._jacobian[:3]

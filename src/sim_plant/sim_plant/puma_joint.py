@@ -1,13 +1,18 @@
-"""Joint 2 of the Puma 560 under the variable impedance law of Ferrante et al. (Eqs. 6 and 7)."""
+"""Joints under the variable impedance law of Ferrante et al. (Eqs. 6 and 7)."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import mujoco
+import numpy as np
+from numpy.typing import ArrayLike
 
+from impedance_core.arm import Arm
+from impedance_core.arrays import Array
 from impedance_core.control import impedance_torque
 from impedance_core.errors import InputError
-from sim_plant.puma_model import TIME_STEP, upper_arm
+from sim_plant.puma_model import TIME_STEP, own_arm, upper_arm
 
 MAX_REFERENCE = 1.4  # rad
 JOINT_LIMIT = 1.5  # rad
@@ -39,8 +44,8 @@ def _clip(value: float, low: float, high: float) -> float:
     return float(min(max(value, low), high))
 
 
-class PumaJoint:
-    """Links 0 to 2 of the Puma 560 in MuJoCo, with joint 2 driven at 1 kHz.
+class Drive:
+    """The servo of one joint of a MuJoCo model, at 1 kHz. Its angles count from `neutral`.
 
     The drive applies ``feedforward + K (q_ref - q) + D (qd_ref - qd) + g(q)``, within its torque
     limit. Gravity is compensated at the actual angle, so a push deflects the joint by torque / K.
@@ -60,40 +65,49 @@ class PumaJoint:
     holding: bool
     _held: Setpoint
 
-    def __init__(self, timeout: float = 0.25, hold_stiffness: float = 100.0, q: float = 0.0):
-        """Start at rest at `q` (rad); `timeout` is in s and `hold_stiffness` in N m/rad."""
+    def __init__(
+        self,
+        model: mujoco.MjModel,
+        data: mujoco.MjData,
+        index: int,
+        timeout: float,
+        hold_stiffness: float,
+        neutral: float = 0.0,
+        max_torque: float = MAX_TORQUE,
+    ):
+        """`timeout` is in s and `hold_stiffness` in N m/rad."""
         if not 0 < timeout < math.inf:
             raise InputError(f"timeout is {timeout}: give a positive time in seconds")
         if not 0 < hold_stiffness <= MAX_STIFFNESS:
             raise InputError(
                 f"hold_stiffness is {hold_stiffness}: give above 0, up to {MAX_STIFFNESS:g} N m/rad"
             )
-        if not abs(q) <= MAX_REFERENCE:
-            raise InputError(f"the starting angle is {q}: give one within +-{MAX_REFERENCE} rad")
-        self._model = upper_arm(JOINT_LIMIT)
-        self._data = mujoco.MjData(self._model)
-        self._data.qpos[0] = q
-        mujoco.mj_forward(self._model, self._data)
-        self.inertia = float(self._model.dof_M0[0])
-        self.torque = float(self._data.qfrc_bias[0])
+        self._model, self._data, self._index = model, data, index
+        self._neutral, self._max_torque = neutral, max_torque
+        low, high = model.jnt_range[index] - neutral
+        stop = min(-low, high) if model.jnt_limited[index] else math.inf
+        self._farthest = float(min(MAX_REFERENCE, max(stop - 0.1, 0.9 * stop)))
+        mujoco.mj_forward(model, data)
+        row = np.empty(model.nv)
+        mujoco.mj_mulM(model, data, row, np.eye(model.nv)[index])
+        self.inertia = float(row[index])
+        self.torque = float(data.qfrc_bias[index])
         self.time = 0.0
         self._timeout = timeout
         self._hold_gains = (hold_stiffness, 2 * math.sqrt(hold_stiffness * self.inertia))
-        self._steps = 0
-        self._requested_time = 0.0
         self._ramp_start = self._ramp_s = self._feedforward = 0.0
         self._resume_start, self._resume_s = 0.0, _RESUME_TIME
         self.hold()
 
     @property
     def q(self) -> float:
-        """The joint angle, rad; zero is horizontal."""
-        return float(self._data.qpos[0])
+        """The joint angle, rad."""
+        return float(self._data.qpos[self._index]) - self._neutral
 
     @property
     def qd(self) -> float:
         """The joint velocity, rad/s."""
-        return float(self._data.qvel[0])
+        return float(self._data.qvel[self._index])
 
     def command(
         self,
@@ -112,11 +126,11 @@ class PumaJoint:
         values = (q, qd, feedforward, stiffness, damping, ramp_s)
         if not all(map(math.isfinite, values)) or min(stiffness, damping, ramp_s) < 0:
             return False
-        if abs(q) > MAX_REFERENCE:
+        if abs(q) > self._farthest:
             # The reference waits at its limit, so nothing may push it on.
             qd = feedforward = 0.0
         goal = Setpoint(
-            _clip(q, -MAX_REFERENCE, MAX_REFERENCE),
+            _clip(q, -self._farthest, self._farthest),
             _clip(qd, -MAX_SPEED, MAX_SPEED),
             _clip(stiffness, 0.0, MAX_STIFFNESS),
             _clip(damping, 0.0, MAX_DAMPING),
@@ -129,30 +143,17 @@ class PumaJoint:
         else:
             self._origin = self._commanded()
         self._goal = goal
-        self._feedforward = _clip(feedforward, -MAX_TORQUE, MAX_TORQUE)
+        self._feedforward = _clip(feedforward, -self._max_torque, self._max_torque)
         self._ramp_start, self._ramp_s = self.time, min(ramp_s, MAX_RAMP)
         return True
 
     def hold(self) -> None:
         """Stay at the present angle with the safe gains, until the next valid command."""
         self.holding = True
-        self._held = Setpoint(_clip(self.q, -MAX_REFERENCE, MAX_REFERENCE), 0.0, *self._hold_gains)
+        self._held = Setpoint(
+            _clip(self.q, -self._farthest, self._farthest), 0.0, *self._hold_gains
+        )
         self.setpoint = self._origin = self._goal = self._held
-
-    def advance(self, seconds: float, external_torque: float = 0.0) -> None:
-        """Simulate `seconds` under a push (N m, limited to twice the drive's torque).
-
-        What is left of a 1 ms step is carried to the next call, so time doesn't drift.
-        """
-        if not (0 <= seconds < math.inf and math.isfinite(external_torque)):
-            raise InputError(
-                f"cannot advance the Puma by {seconds} s under {external_torque} N m: "
-                "give finite values and a time that is not negative"
-            )
-        push = _clip(external_torque, -2 * MAX_TORQUE, 2 * MAX_TORQUE)
-        self._requested_time += seconds
-        while self._steps < math.floor(self._requested_time / TIME_STEP + 1e-3):
-            self._step(push)
 
     def _commanded(self) -> Setpoint:
         """Return the present point on the commanded ramp."""
@@ -177,16 +178,95 @@ class PumaJoint:
         qd = blend.qd + weight_rate * (commanded.q - self._held.q)
         return blend._replace(qd=qd), weight * feedforward
 
-    def _step(self, push: float) -> None:
+    def _apply(self, push: float) -> None:
+        """Set the joint's torque for this step."""
         if not self.holding and self.time - self._ramp_start - self._ramp_s >= self._timeout:
             self.hold()
         (q_ref, qd_ref, stiffness, damping), feedforward = self._follow()
-        mujoco.mj_step1(self._model, self._data)
-        gravity = self._data.qfrc_bias[0]  # one joint has no Coriolis term
         law = impedance_torque(q_ref, qd_ref, feedforward, stiffness, damping, self.q, self.qd)
-        self.torque = _clip(law + gravity, -MAX_TORQUE, MAX_TORQUE)
-        self._data.qfrc_applied[0] = self.torque + push
-        mujoco.mj_step2(self._model, self._data)
-        self._steps += 1
-        self.time = self._steps * TIME_STEP
-        self.setpoint = self._follow()[0]
+        most = self._max_torque
+        self.torque = _clip(law + self._data.qfrc_bias[self._index], -most, most)
+        self._data.qfrc_applied[self._index] = self.torque + push
+
+
+class _Simulation:
+    """Steps a model and its drives. What is left of a step is carried over: time doesn't drift."""
+
+    def __init__(self, drives: Sequence[Drive]) -> None:
+        self._drives, self._steps, self._requested_time = drives, 0, 0.0
+
+    def advance(self, seconds: float, torques: Sequence[float]) -> None:
+        if not (0 <= seconds < math.inf and all(map(math.isfinite, torques))):
+            raise InputError(
+                f"cannot advance the robot by {seconds} s under {list(torques)} N m: "
+                "give finite values and a time that is not negative"
+            )
+        pushes = [_clip(torque, -2 * MAX_TORQUE, 2 * MAX_TORQUE) for torque in torques]
+        model, data = self._drives[0]._model, self._drives[0]._data
+        self._requested_time += seconds
+        while self._steps < math.floor(self._requested_time / TIME_STEP + 1e-3):
+            mujoco.mj_step1(model, data)
+            for drive, push in zip(self._drives, pushes, strict=True):
+                drive._apply(push)
+            mujoco.mj_step2(model, data)
+            self._steps += 1
+            for drive in self._drives:
+                drive.time = self._steps * TIME_STEP
+                drive.setpoint = drive._follow()[0]
+
+
+class PumaJoint(Drive):
+    """Links 0 to 2 of the Puma 560, as in the paper, with joint 2 driven. Zero is horizontal."""
+
+    def __init__(self, timeout: float = 0.25, hold_stiffness: float = 100.0, q: float = 0.0):
+        """Start at rest at `q` (rad); `timeout` is in s and `hold_stiffness` in N m/rad."""
+        if not abs(q) <= MAX_REFERENCE:
+            raise InputError(f"the starting angle is {q}: give one within +-{MAX_REFERENCE} rad")
+        model = upper_arm(JOINT_LIMIT)
+        data = mujoco.MjData(model)
+        data.qpos[0] = q
+        super().__init__(model, data, 0, timeout, hold_stiffness)
+        self._simulation = _Simulation([self])
+
+    def advance(self, seconds: float, external_torque: float = 0.0) -> None:
+        """Simulate `seconds` under a push (N m, limited to twice the drive's torque)."""
+        self._simulation.advance(seconds, [external_torque])
+
+
+class DrivenArm:
+    """Any arm with the joints `names` driven, from their neutral angles, and the others braked.
+
+    Attributes:
+        drives: one for each name.
+        braked: the angle of every other joint, as at `home` or at the arm's own.
+    """
+
+    def __init__(
+        self,
+        arm: Arm,
+        names: Sequence[str],
+        timeout: float = 0.25,
+        hold_stiffness: float = 100.0,
+        home: ArrayLike = (),
+    ):
+        places, q = arm.driven(names), arm.start(home)
+        if arm.sliding[places].any():
+            raise arm.description.error("a driven joint slides", "set joint:= to one that turns")
+        q[places] = arm.neutral[places]
+        self.braked = {name: float(q[i]) for i, name in enumerate(arm.joints) if i not in places}
+        model = own_arm(arm, q, places)
+        # The sampled law needs this much inertia to be stable at the largest damping.
+        model.dof_armature[:] = MAX_DAMPING * TIME_STEP * 0.6
+        data = mujoco.MjData(model)
+        data.qpos[:] = q[sorted(places)]
+        self.drives = [
+            Drive(
+                model, data, sorted(places).index(i), timeout, hold_stiffness, q[i], arm.effort[i]
+            )
+            for i in places
+        ]
+        self._simulation = _Simulation(self.drives)
+
+    def advance(self, seconds: float, external_torques: Sequence[float] | Array) -> None:
+        """Simulate `seconds` under a push on each driven joint, N m."""
+        self._simulation.advance(seconds, list(external_torques))

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,10 +16,10 @@ from impedance_core.topics import Topic
 from impedance_viz.history import Moment
 from impedance_viz.layout import Layout
 from impedance_viz.scene import Scene, state_of
-from impedance_viz.shapes import Shape, label
+from impedance_viz.shapes import OWN_COLORS, Shape, label
 from impedance_viz.watcher import Watcher
 
-_TYPES = {"arrow": 0, "box": 1, "sphere": 2, "cylinder": 3, "text": 9}
+_TYPES = {"arrow": 0, "box": 1, "sphere": 2, "cylinder": 3, "text": 9, "mesh": 10}
 _DELETE = 2
 _PLOTTED_CHANNELS = 8
 
@@ -46,6 +47,9 @@ class Markers:
         fill_header(marker, 0, self.frame)  # to RViz, stamp 0 is "now"
         marker.ns, marker.id, marker.type = shape.group, shape.number, _TYPES[shape.kind]
         marker.text, marker.lifetime.sec = shape.text, 2
+        if shape.file:
+            marker.mesh_resource = Path(shape.file).as_uri()
+            marker.mesh_use_embedded_materials = shape.color == OWN_COLORS
         for target, fields, values in (
             (marker.pose.position, "xyz", shape.position),
             (marker.pose.orientation, "wxyz", shape.wxyz),
@@ -91,7 +95,8 @@ class MarkerView(Watcher):
         gone = [shape for name, shape in self._drawn.items() if name not in drawn]
         self._drawn = drawn
         self._markers(Markers(self.params.frame, list(drawn.values()), gone))
-        if angles := self._scene.angles(moment):
+        if (angles := self._scene.angles(moment)) and self._scene.robot:
+            angles = self._scene.robot.in_urdf(angles)
             self._joints(Joints(stamp, tuple(angles), np.array(list(angles.values()))))
         frame = moment.get(topics.ENVELOPE) or Joints(0)
         names = (*frame.names, *[""] * _PLOTTED_CHANNELS)[:_PLOTTED_CHANNELS]
