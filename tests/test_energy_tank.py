@@ -18,6 +18,7 @@ def pump(tank, seconds=8.0, dt=0.01):
         stiffness_max=(2000.0, 30.0),
         fixed_damping=(30.0, 4.0),
         ramp_time=0.02,
+        max_distance=(2.0, 4.0),
         tank=tank,
         tank_capacity=0.1,
     )

@@ -7,11 +7,14 @@
   <license>Apache-2.0</license>
 
   <exec_depend>impedance_core</exec_depend>
+  <exec_depend>controller_manager_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
+  <exec_depend>lifecycle_msgs</exec_depend>
   <exec_depend>rcl_interfaces</exec_depend>
   <exec_depend>rclpy</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
+  <exec_depend>std_srvs</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
 
@@ -21,6 +24,7 @@
   <export>
     <build_type>ament_python</build_type>
     <!-- rosdep lacks these, or has them too old: see requirements-ros.txt. -->
+    <pip_depend>mujoco</pip_depend>
     <pip_depend>pydantic</pip_depend>
   </export>
 </package>

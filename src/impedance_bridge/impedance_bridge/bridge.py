@@ -1,8 +1,8 @@
 """The safety layer between a stiffness estimate and a robot's impedance controller."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +13,13 @@ from impedance_bridge.spaces import CartesianSpace, JointSpace
 from impedance_bridge.tank import EnergyTank
 from impedance_core.arrays import Array
 
+if TYPE_CHECKING:
+    from impedance_bridge.clearance import Clearance
+
 State = Literal["disabled", "active", "fault"]
 # A late step counts as no longer than this (s), so that a stall is not followed by a jump.
 MAX_STEP = 0.05
-# A sender's clock may run this much slower than ours without its messages counting as late.
+# The EMG's clock may run this much slower than ours without estimates counting as late.
 _CLOCK_DRIFT = 1e-3
 
 
@@ -30,10 +33,13 @@ class Command:
 
 
 class _Feed:
-    """The health of one input, whose stamps may be on another clock than ours."""
+    """The health of one input, whose stamps may be on another clock than ours.
 
-    def __init__(self, name: str):
-        self.name = name
+    That clock may be slower by the share `drift`. At 1 only arrivals count, as a simulator needs.
+    """
+
+    def __init__(self, name: str, drift: float = 1.0):
+        self.name, self._drift = name, drift
         self.defect = ""
         self.stamp = -math.inf
         self._arrival = -math.inf
@@ -43,7 +49,7 @@ class _Feed:
         """Note a message. Return False for one that is no newer than the last."""
         if not self.stamp < stamp < math.inf:
             return False
-        drift = _CLOCK_DRIFT * max(now - self._arrival, 0.0)
+        drift = self._drift * max(now - self._arrival, 0.0)
         self._least_delay = min(self._least_delay + drift, now - stamp)
         self.stamp, self._arrival = stamp, now
         return True
@@ -72,24 +78,31 @@ class Bridge:
 
     It starts disabled, and commands nothing before it is first enabled. A stale, invalid or
     bad-quality input is a fault: the target stays where it is and the gains ramp to the safe ones,
-    until `enable` is called again. `stop` does the same.
+    until `enable` is called again. `stop` does the same, and so does a robot far from its target.
+
+    With a `clearance`, targets keep out of its margins. In Cartesian space it then needs
+    `measure_joints` too, and enables only if the pose agrees with those.
 
     Attributes:
         state: "disabled", "active" or "fault".
         reason: Why it is not active, or "".
         command: The last command, or None.
         tank: The energy tank.
+        goal_refusal: If not empty, any goal is a fault for this reason.
     """
 
-    def __init__(self, limits: Limits):
-        self.limits = limits
+    def __init__(self, limits: Limits, clearance: "Clearance | None" = None):
+        self.limits, self.clearance = limits, clearance
+        self.goal_refusal = ""
         self.state: State = "disabled"
         self.reason = "not enabled yet"
         self.command: Command | None = None
         self.tank = EnergyTank(limits.tank_capacity)
         self._gains = GainMap(limits)
         self._space = (CartesianSpace if limits.space == "cartesian" else JointSpace)(limits)
-        self._estimates, self._positions = _Feed("estimate"), _Feed("robot's position")
+        self._estimates = _Feed("estimate", _CLOCK_DRIFT)
+        self._positions = _Feed("robot's position")
+        self._joints = _Feed("joint state") if clearance and limits.space == "cartesian" else None
         self._bad_quality = ""
         self._levels = np.zeros(len(limits.axes))
         self._relaxation: float | None = None
@@ -104,6 +117,11 @@ class Bridge:
         """Whether the gains are the safe ones, or nothing is commanded."""
         last = self.command
         return last is None or np.allclose((last.stiffness, last.damping), self._gains.safe)
+
+    @property
+    def position(self) -> Array:
+        """The robot's last valid position; empty before the first."""
+        return self._robot
 
     def estimate(
         self, now: float, stamp: float, stiffness: ArrayLike, damping: ArrayLike = ()
@@ -135,12 +153,24 @@ class Bridge:
                 if self.command is not None:
                     self.tank.absorb(self.command.damping, movement, seconds)
             self._robot = robot
+            if not self._joints:
+                self._check_clearance(robot)
+
+    def measure_joints(self, now: float, stamp: float, angles: ArrayLike) -> None:
+        """Take the angles of the clearance's joints, in Cartesian space."""
+        q = np.array(angles, dtype=float)
+        if not (self._joints and self.clearance):
+            return
+        if q.shape != (len(self.clearance.joints),) or not np.all(np.abs(q) < 1e6):
+            self._reject(self._joints, f"lacks an angle of {', '.join(self.clearance.joints)}")
+        elif self._arrive(self._joints, now, stamp):
+            self._check_clearance(q)
 
     def aim(self, position: ArrayLike) -> None:
         """Take the position to go to. It is dropped unless the bridge is active."""
         goal = self._space.checked(np.asarray(position))
-        if goal is None:
-            self.fault("the target is not valid")
+        if goal is None or self.goal_refusal:
+            self.fault(self.goal_refusal or "the target is not valid")
         elif self.state == "active":
             self._goal = self._space.confined(goal)
 
@@ -165,13 +195,26 @@ class Bridge:
         else:
             self.fault("the range of the estimate is not valid")
 
+    def refusal(self, now: float) -> str:
+        """Return why `enable` would fail, or ""."""
+        if (problem := self._problem(now)) or self.state == "active":
+            return problem
+        if self._excess() and np.any(self._space.confined(self._robot) != self._robot):
+            return f"{self._excess()}, and outside target_min to target_max"
+        return self.clearance.disagreement(self._robot) if self._joints and self.clearance else ""
+
     def enable(self, now: float) -> str:
-        """Start following the inputs, with a full tank. Return why not, or "" on success."""
-        if problem := self._problem(now):
+        """Start following the inputs, with a full tank. Return why not, or "" on success.
+
+        A target that is too far from the robot is given up for the robot's position.
+        """
+        if problem := self.refusal(now):
             return problem
         if self.state != "active":
             if self.command is None:
                 self.command = Command(self._robot, *self._gains.safe)
+            elif self._excess():
+                self.command = replace(self.command, target=self._robot)
             self.state, self.reason = "active", ""
             self.tank.refill()
         return ""
@@ -185,6 +228,11 @@ class Bridge:
         if self.state == "active":
             self.state, self.reason, self._goal = "fault", reason, None
 
+    def assume_safe(self) -> None:
+        """Take it that something else has set the safe gains, unless active."""
+        if self.state != "active" and self.command is not None:
+            self.command = Command(self.command.target, *self._gains.safe)
+
     def release(self) -> None:
         """Command nothing more, unless active. The next `enable` starts where the robot is."""
         if self.state != "active":
@@ -195,7 +243,7 @@ class Bridge:
         elapsed = now - self._time
         seconds = min(elapsed, MAX_STEP) if 0 < elapsed < math.inf else 0.0
         self._time = now
-        if problem := self._problem(now):
+        if problem := self._problem(now) or self._excess():
             self.fault(problem)
         last, gains = self.command, self._gains
         if last is None:
@@ -205,6 +253,9 @@ class Bridge:
         if self.state == "active":
             if self._goal is not None:
                 target = self._space.approach(target, self._goal, self._robot, seconds)
+                if self.clearance:
+                    share = self.clearance.share(last.target, target, seconds)
+                    target = self._space.between(last.target, target, share)
             stiffness = self._active_stiffness(last, target, seconds)
             relaxation = self._relaxation if self._fixed_level is None else None
         else:
@@ -232,8 +283,16 @@ class Bridge:
         return (
             self._estimates.problem(now, timeout)
             or self._positions.problem(now, timeout)
+            or (self._joints.problem(now, timeout) if self._joints else "")
             or self._bad_quality
         )
+
+    def _excess(self) -> str:
+        return self._space.excess(self.command.target, self._robot) if self.command else ""
+
+    def _check_clearance(self, q: Array) -> None:
+        if self.clearance and (near := self.clearance.measure(q)):
+            self.fault(f"the robot has come near {near}")
 
     def _arrive(self, feed: _Feed, now: float, stamp: float) -> bool:
         if (

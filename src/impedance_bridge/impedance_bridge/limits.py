@@ -60,6 +60,10 @@ class Limits(Settings):
         (0.1, 0.5),
         description="How far the target may lead the robot: [m, rad], or rad for each joint",
     )
+    max_distance: Values = Field(
+        (),
+        description="Distance from the target that is a fault; by default 3 times max_offset",
+    )
     tank: bool = Field(True, description="Whether the energy tank limits rises of stiffness")
     tank_capacity: float = Field(2.0, gt=0, le=1000, description="Of the energy tank, J")
     timeout: float = Field(0.25, gt=0, le=10, description="Age at which an input is stale, s")
@@ -98,6 +102,11 @@ class Limits(Settings):
                 raise ValueError(f"in joint space, also set {', '.join(missing)}")
         elif len(self.max_speed) != 2 or len(self.max_offset) != 2:
             raise ValueError("max_speed and max_offset: give two values, translation and rotation")
+        if self.max_distance:
+            if self.space == "cartesian" and len(self.max_distance) != 2:
+                raise ValueError("max_distance: give two values, translation and rotation")
+            if np.any(self.per_axis("max_distance") <= self.per_axis("max_offset")):
+                raise ValueError("give a max_distance above max_offset")
         for name in _POSITIVE + (("fixed_damping",) if self.fixed_damping else ()):
             values = self.per_axis(name)
             if np.any(values <= 0) or np.any(values > 1e8):

@@ -15,6 +15,10 @@ class JointSpace:
     def __init__(self, limits: Limits):
         self._low, self._high = limits.target_box()
         self._speed, self._offset = limits.per_axis("max_speed"), limits.per_axis("max_offset")
+        self._farthest = (
+            limits.per_axis("max_distance") if limits.max_distance else 3 * self._offset
+        )
+        self._axes = limits.axes
 
     def checked(self, position: Array) -> Array | None:
         """Return a copy of `position`, or None if it is not one."""
@@ -31,6 +35,16 @@ class JointSpace:
         """Return the displacement from `start` to `to`, (axes,)."""
         return to - start
 
+    def between(self, start: Array, end: Array, share: Array | float) -> Array:
+        """Return the position that is `share` of the way from `start` to `end`."""
+        return self._moved(start, share * self.difference(end, start))
+
+    def excess(self, target: Array, robot: Array) -> str:
+        """Return how far the robot is from its target if that is too far, or else ""."""
+        sizes = self._sizes(self.difference(target, robot))
+        axis = int(np.argmax(sizes / self._farthest))
+        return self._worded(axis, sizes[axis]) if sizes[axis] > self._farthest[axis] else ""
+
     def approach(self, target: Array, goal: Array, robot: Array, seconds: float) -> Array:
         """Move `target` towards `goal` within the speed limit, without running from the robot."""
         step = self.difference(goal, target)
@@ -41,6 +55,9 @@ class JointSpace:
             before = self._sizes(self.difference(target, robot))
             step[lead > np.maximum(self._offset, before)] = 0.0
         return self._moved(target, step)
+
+    def _worded(self, axis: int, size: float) -> str:
+        return f"{self._axes[axis]} is {size:.2f} rad from its target"
 
     def _sizes(self, displacement: Array) -> Array:
         """Return, for each axis, the size of the displacement that its limit applies to."""
@@ -72,6 +89,9 @@ class CartesianSpace(JointSpace):
         """Return the translation and the rotation vector from `start` to `to`, (6,)."""
         turn = Rotation.from_quat(to[3:]) * Rotation.from_quat(start[3:] * (-1, -1, -1, 1))
         return np.concatenate([to[:3] - start[:3], turn.as_rotvec()])
+
+    def _worded(self, axis: int, size: float) -> str:
+        return f"the robot is {size:.2f} {'m' if axis < 3 else 'rad'} from its target"
 
     def _sizes(self, displacement: Array) -> Array:
         return np.repeat(np.linalg.norm(displacement.reshape(2, 3), axis=1), 3)

@@ -1,7 +1,7 @@
 """The bridge's topics and services, the same for a real robot and for the simulated one."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import Field
@@ -24,6 +24,9 @@ from impedance_core.messages import (
 from impedance_core.plant_commands import BridgeCommand
 from impedance_core.stage import Io, PacedParams, Stage
 from impedance_core.topics import Topic
+
+if TYPE_CHECKING:
+    from impedance_bridge.clearance import Clearance
 
 GOAL = Topic(
     "bridge/goal",
@@ -63,6 +66,16 @@ class BridgeParams(PacedParams, Limits):
     estimate_names: tuple[str, ...] = Field(
         default=(), description="the entries of that message to use; all if empty"
     )
+    robot: str = Field(
+        default="", description="its URDF, to keep clear of limits and singularities"
+    )
+    tool: str = Field(default="", description="the link whose pose is controlled, with `robot`")
+    joint_margin: float = Field(
+        default=0.1, gt=0, le=1, description="how far targets keep from the URDF's limits, rad"
+    )
+    min_dexterity: float = Field(
+        default=0.06, ge=0, le=0.3, description="how far targets keep from singularities; 0 is off"
+    )
 
 
 class BridgeStage(Stage):
@@ -72,17 +85,19 @@ class BridgeStage(Stage):
 
     Attributes:
         frame: the frame of the robot's pose, which targets are sent in.
+        poses_name_their_frame: false if the controller takes them in the URDF's root link.
     """
 
     def __init__(self, params: BridgeParams, io: Io) -> None:
         super().__init__(params, io)
-        self.bridge = Bridge(params)
-        self.frame = ""
+        self.bridge = Bridge(params, _clearance(params) if params.robot else None)
+        self.frame, self.poses_name_their_frame = "", True
         self.estimate_topic = Topic(params.estimate_topic, Joints, "the person's stiffness")
         self.cartesian = params.space == "cartesian"
         self._estimate: list[float] = []
         self._judged_at = self._steered_at = math.inf
         self._reported = (self.bridge.state, self.bridge.reason)
+        self._obstacles: set[str] = set()
         target: Topic[Any] = topics.BRIDGE_TARGET if self.cartesian else JOINT_TARGET
         goal: Topic[Any] = GOAL if self.cartesian else JOINT_GOAL
         self._publish_target = io.publisher(target)
@@ -116,7 +131,17 @@ class BridgeStage(Stage):
                 self.bridge.fault("the frame of the robot's pose has changed")
                 return
             self.frame = robot.frame
+            if (clearance := self.bridge.clearance) and self.poses_name_their_frame:
+                urdf = clearance.arm.description
+                fixed = self.frame in urdf.links and not urdf.chain(self.frame)
+                clearance.frame = self.frame if fixed else ""
         self.bridge.measure(arrived, robot.stamp / NS_PER_S, self._position(robot))
+
+    def take_joints(self, robot: Joints, arrived: float) -> None:
+        """Pass on the robot's joint angles, in Cartesian space."""
+        if clearance := self.bridge.clearance:
+            angles = robot.pick(clearance.joints)
+            self.bridge.measure_joints(arrived, robot.stamp / NS_PER_S, angles)
 
     def take_quality(self, verdict: Diagnostics) -> None:
         """Pass on a verdict on the EMG. Warnings do not stop the robot."""
@@ -189,7 +214,23 @@ class BridgeStage(Stage):
         state, reason = self.bridge.state, self.bridge.reason
         words = f"{state}: {reason}" if reason else state
         self.io.health.set(_LEVELS[state], words)
+        if state == "active" and self.bridge.clearance and (near := self.bridge.clearance.obstacle):
+            self.io.health.set(WARN, f"active: the target waits before {near}")
+            if near not in self._obstacles:
+                self._obstacles.add(near)
+                self.io.log(f"the target waits before {near}", "warning")
         if (state, reason) != self._reported:
             self._reported = (state, reason)
             self.io.log(words, "warning" if state == "fault" else "info")
             self.io.health.count("faults", int(state == "fault"))
+
+
+def _clearance(params: BridgeParams) -> "Clearance":
+    # Imported here, so that the watchdog and a bridge with no URDF start without MuJoCo.
+    from impedance_bridge.clearance import Clearance
+    from impedance_core.arm import Arm
+
+    joints = params.joints if params.space == "joint" else ()
+    return Clearance(
+        Arm(params.robot, params.tool), params.joint_margin, params.min_dexterity, joints
+    )

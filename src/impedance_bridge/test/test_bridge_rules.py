@@ -134,6 +134,28 @@ def test_a_fault_holds_the_target_ramps_to_safety_and_needs_enabling(reason):
     np.testing.assert_array_equal(command.target, held)  # the old goal is forgotten
 
 
+def test_a_robot_far_from_its_target_is_a_fault_and_is_not_pulled_back_by_enabling():
+    rig, moved = Rig().enabled(), POSE + 0.35 * ALONG_X
+    rig.run(0.1, pose=POSE + 0.29 * ALONG_X)
+    assert rig.bridge.state == "active"
+    assert rig.run(0.4, pose=moved).stiffness[0] == pytest.approx(200)
+    assert rig.bridge.reason == "the robot is 0.35 m from its target"
+    rig.run(0.02, pose=POSE + ALONG_X)
+    assert "outside target_min" in rig.bridge.enable(rig.now)
+    rig.run(0.02, pose=moved)
+    assert rig.bridge.enable(rig.now) == ""
+    np.testing.assert_array_equal(rig.run(0.1, pose=moved).target, moved)
+
+
+@pytest.mark.parametrize(("clock_rate", "reason"), [(0.8, ""), (0.1, ""), (0, "is stale")])
+def test_a_simulator_may_be_slow_but_not_stopped(clock_rate, reason):
+    rig = Rig().enabled()
+    for _ in range(200):
+        rig.bridge.measure(rig.now, 0.02 + clock_rate * rig.now, POSE)
+        rig.run(0.02, pose=None)
+    assert rig.bridge.reason.removeprefix("the robot's position ") == reason
+
+
 def test_enabling_is_refused_while_the_cause_remains():
     rig = Rig().enabled()
     rig.bridge.quality("ch1 detached")
@@ -178,6 +200,7 @@ def test_stiffening_against_a_deflection_spends_exactly_the_tank():
         ({"damping_ratio": 0.1}, "damping_ratio_min"),
         ({"target_max": (-2.0,)}, "target_max"),
         ({"max_speed": (1.0,)}, "two values"),
+        ({"max_distance": (0.05, 1.0)}, "above max_offset"),
         ({"space": "joint"}, "joints"),
         ({"space": "joint", "joints": ("a", "b")}, "also set stiffness_min"),
     ],
