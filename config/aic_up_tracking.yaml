@@ -2,7 +2,7 @@ format_version: 1
 protocol: aic_up_tracking
 experiment: aic_up_tracking
 description: EMG moves and stiffens joint 2 of the Puma 560, by AIC-UP.
-include: [shared/run.yaml]
+include: [shared/run.yaml, shared/arm_joints.yaml]
 
 nodes:
   participant:

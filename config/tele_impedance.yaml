@@ -2,7 +2,7 @@ format_version: 1
 protocol: tele_impedance
 experiment: tele_impedance
 description: EMG sets the Cartesian stiffness of the whole Puma 560, through the safety bridge.
-include: [shared/run.yaml]
+include: [shared/run.yaml, shared/arm.yaml]
 
 arguments:
   estimator:
@@ -57,13 +57,12 @@ nodes:
     replay: true
     parameters:
       speed: $(speed)
+      robot: $(robot)
+      tool: $(tool)
       # Translation, then rotation.
       stiffness_min: [300.0, 30.0]
       stiffness_safe: [500.0, 30.0]
       stiffness_max: [3000.0, 100.0]
-      mass: [14.0, 0.35]
-      target_min: [0.35, -0.45, 0.3]
-      target_max: [0.7, 0.3, 0.75]
       max_offset: [0.15, 0.5]
     parameters_when:
       estimator=virtual_stiffness: {estimate_topic: virtual_stiffness, estimate_names: [stiffness]}

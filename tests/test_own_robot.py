@@ -58,7 +58,7 @@ def test_a_link_without_mass_is_a_solid_and_a_joint_counts_from_where_it_can_swi
     # The reference stops 0.1 rad short of the limit, and the push deflects it by torque / K.
     assert drive.q == pytest.approx(1.3 - 0.05, abs=1e-3)
     assert drive.torque == pytest.approx(5 - 2 * 9.81 * 0.25 * np.cos(drive.q - 1.6), abs=0.01)
-    layout = Layout(robot=arm.description.name, tip="end", own_arm=True, task_joints=["joint1"])
+    layout = Layout(arm=arm.description.name, tool="end", joint=["joint1"])
     robot = Robot(layout.robot, layout.tip, layout.aliases)
     np.testing.assert_allclose(robot.move({"joint1": 0.6}), [0.5 * np.cos(1), 0, 0.5 * np.sin(1)])
 

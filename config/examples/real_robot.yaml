@@ -7,8 +7,9 @@ description: EMG sets the Cartesian stiffness of a real robot, through the safet
 arguments:
   controller:
     default: crisp
-    choices: [crisp, mayr, admittance, topics]
+    choices: [crisp, mayr, fzi, admittance, topics]
     description: "the robot's controller"
+  robot: {description: "the robot's URDF, to check its pose and keep clear of its limits"}
   # The robot stays where it is until something publishes bridge/goal.
   task: {default: free}
 
@@ -30,9 +31,14 @@ nodes:
       mass: [5.0, 0.1]  # kg, kg·m²
       max_speed: [0.1, 0.5]  # m/s, rad/s
       max_offset: [0.05, 0.3]  # m, rad
+      max_distance: [0.15, 0.9]
       # x, y, z in the frame of the pose, m.
       target_min: [0.3, -0.3, 0.2]
       target_max: [0.7, 0.3, 0.7]
     parameters_when:
       # What the controller's task.d_pos_* and task.d_rot_* are set to.
       controller=crisp: {fixed_damping: [60.0, 2.0]}
+      controller=fzi:
+        position_topic: cartesian_compliance_controller/current_pose
+        # The push that moves the arm at 1 m/s and at 1 rad/s, with no stiffness.
+        fixed_damping: [60.0, 2.0]

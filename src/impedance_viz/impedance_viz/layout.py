@@ -15,6 +15,7 @@ from impedance_core.stage import Params
 
 KINDS = ("none", "angle", "arm", "direction", "level", "plane", "space")
 _BY_LENGTH = {1: "angle", 2: "plane", 3: "space"}
+_TASK_CENTRE = np.array([0.0, 0.07, -0.05])  # m, from where the tool starts
 
 
 class Aim(NamedTuple):
@@ -85,10 +86,10 @@ class Layout(Params):
 
     title: str = Field(default="myoimpedance", description="name of the protocol")
     robot: str = Field(default="", description="URDF to draw")
-    own_arm: bool = Field(
-        default=False, description="it is simulated from `robot:=`: fit the picture to it"
-    )
-    home: list[float] = Field(default=[], description="where that arm starts, if given, rad")
+    arm: str = Field(default="", description="the run's `robot:=`, to fit the picture to")
+    tool: str = Field(default="", description="the run's `tool:=`")
+    joint: list[str] = Field(default=[], description="the run's `joint:=`")
+    home: list[float] = Field(default=[], description="the run's `home:=`")
     tip: str = Field(default="", description="link that carries the tool; by default the last")
     pose: list[str] = Field(default=[], description="JOINT=ANGLE of joints that nobody publishes")
     task_joints: list[str] = Field(default=[], description="joints that a task's angles refer to")
@@ -116,24 +117,35 @@ class Layout(Params):
             (_rule if info.field_name == "tasks" else _angle)(text)
         return texts
 
-    @model_validator(mode="before")
-    @classmethod
-    def _fitted(cls, values: Any) -> Any:
-        """Default the tip, the origin and the camera to those of the user's arm."""
-        if not (isinstance(values, dict) and values.get("own_arm")):
-            return values
-        if all(values.get(name) for name in ("tip", "origin", "camera")):
-            return values
-        arm = _arm(values.get("robot", ""), values.get("tip", ""))
-        home = Layout.model_validate({"home": values.get("home", [])}).home
-        centre = arm.pose(arm.start(home))[:3] + np.array([0.0, 0.07, -0.05])
-        camera = max(arm.reach / 1.5, 0.6) * np.array([0.9, -2.7, 1.4])
-        return {"origin": centre.tolist(), "camera": camera.tolist(), **values, "tip": arm.tool}
+    @model_validator(mode="after")
+    def _fitted(self) -> "Layout":
+        """Put the user's arm, and its starting pose, in place of the protocol's robot."""
+        if not self._is_own:
+            return self
+        arm = _arm(self.arm or self.robot, self.tool)
+        home, driven = arm.start(self.home), self.joint or self.task_joints
+        braked = set(range(len(home))) - set(arm.driven(driven))
+        fitted = {
+            "robot": arm.description.name,
+            "tip": arm.tool,
+            "task_joints": driven,
+            "pose": [f"{arm.joints[place]}={home[place]}" for place in sorted(braked)],
+        }
+        if not driven:
+            fitted["origin"] = (arm.pose(home)[:3] + _TASK_CENTRE).tolist()
+        if "camera" not in self.model_fields_set:
+            fitted["camera"] = [max(arm.reach / 1.6, 0.7) * value for value in self.camera]
+        vars(self).update(fitted)
+        return self
+
+    @property
+    def _is_own(self) -> bool:
+        return bool(self.arm or self.tool or self.home) or self.joint not in ([], ["joint2"])
 
     @property
     def aliases(self) -> dict[str, tuple[str, float]]:
         """For each task joint of the user's arm: its name in the URDF, and its neutral angle."""
-        if not (self.own_arm and self.task_joints):
+        if not (self._is_own and self.task_joints):
             return {}
         arm = _arm(self.robot, self.tip)
         places = zip(self.task_joints, arm.driven(self.task_joints), strict=True)

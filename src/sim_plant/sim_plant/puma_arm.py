@@ -111,6 +111,13 @@ class PumaArm:
         """The tool's pose, (7,)."""
         return np.concatenate([self._position, self._wrist.xquat[[1, 2, 3, 0]]])
 
+    @property
+    def apparent_inertia(self) -> Array:
+        """What a push on the tool meets, averaged over the axes: kg, then kg m^2."""
+        return 1 / np.diag(self._mobility() @ self._jacobian.T).reshape(2, 3).mean(axis=1).clip(
+            1e-6
+        )
+
     def command(self, target: ArrayLike, stiffness: ArrayLike, damping: ArrayLike) -> bool:
         """Follow a target pose (7,) with these gains (6,), which are limited if too large.
 

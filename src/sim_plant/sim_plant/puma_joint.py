@@ -234,11 +234,10 @@ class PumaJoint(Drive):
 
 
 class DrivenArm:
-    """Any arm with the joints `names` driven, from their neutral angles, and the others braked.
+    """Any arm with the joints `names` driven, from their neutral angles, and others braked at `home`.
 
     Attributes:
         drives: one for each name.
-        braked: the angle of every other joint, as at `home` or at the arm's own.
     """
 
     def __init__(
@@ -253,7 +252,6 @@ class DrivenArm:
         if arm.sliding[places].any():
             raise arm.description.error("a driven joint slides", "set joint:= to one that turns")
         q[places] = arm.neutral[places]
-        self.braked = {name: float(q[i]) for i, name in enumerate(arm.joints) if i not in places}
         model = own_arm(arm, q, places)
         # The sampled law needs this much inertia to be stable at the largest damping.
         model.dof_armature[:] = MAX_DAMPING * TIME_STEP * 0.6

@@ -8,6 +8,8 @@ from typing import Any
 from impedance_core.console import say
 from impedance_core.errors import InputError
 
+_OF_THE_ARM = {"robot": "arm", "tool": "tool", "joint": "joint", "home": "home"}
+
 
 def add_parser(subparsers: Any) -> None:
     """Add the command."""
@@ -30,7 +32,11 @@ def _run(options: argparse.Namespace) -> None:
     from impedance_viz.playback import Playback
 
     session = Session(options.session)
-    params = view_parameters(session.graph.analysis, parse_assignments(options.assignments))
+    ran = {name: session.graph.arguments.get(key, "") for key, name in _OF_THE_ARM.items()}
+    given = parse_assignments(options.assignments)
+    if ran["arm"] and "robot" in given:
+        given["arm"] = given.pop("robot")
+    params = view_parameters(session.graph.analysis, {**ran, **given})
     history = history_of(session)
     if history.newest == history.oldest:
         raise InputError(f"{session.path}: the bag holds nothing to watch; view another session")

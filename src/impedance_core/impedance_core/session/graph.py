@@ -153,8 +153,8 @@ def _arguments(config: Config, given: Mapping[str, str]) -> dict[str, str]:
         raise InputError("file:= is given, but the source is sim; add source:=file")
     if (arguments.get("device") or arguments.get("board")) and arguments.get("source") == "sim":
         raise InputError("a device is given, but the source is sim; add source:= with its kind")
-    for name in ("model", "resume"):
-        if arguments.get(name):
+    for name in ("model", "resume", "robot"):
+        if arguments.get(name) and "://" not in arguments[name]:
             arguments[name] = str(Path(arguments[name]).expanduser().absolute())
     return arguments
 

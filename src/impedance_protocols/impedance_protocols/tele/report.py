@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby
+from pathlib import Path
 
 import numpy as np
 
@@ -33,7 +34,9 @@ def analyse(session: Session, report: Report) -> None:
     )  # fmt: skip
     report.results["estimator"] = session.graph.arguments["estimator"]
     if "plant" in session.graph.nodes:
-        report.notices.append("The robot is a simulated Puma 560.")
+        urdf = Path(session.graph.arguments.get("robot", "")).name
+        robot = f"simulated from {urdf}" if urdf else "a simulated Puma 560"
+        report.notices.append(f"The robot is {robot}.")
     means = _means(session)
     if np.isfinite(means).any():
         _add_comparison(report, means)

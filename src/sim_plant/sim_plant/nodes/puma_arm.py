@@ -1,4 +1,4 @@
-"""The six joints of the simulated Puma 560, under Cartesian impedance control at 1 kHz."""
+"""The simulated Puma 560, or any arm, under Cartesian impedance control at 1 kHz."""
 
 import math
 
@@ -9,15 +9,15 @@ from impedance_core import topics
 from impedance_core.join import Join, Side
 from impedance_core.messages import WARN, Joints, Pose, Task, Wrench
 from impedance_core.plant_commands import ToolScene
-from impedance_core.stage import Io, PacedParams, Stage
+from impedance_core.stage import Io, Stage
+from sim_plant.arm_params import OwnArmParams
 from sim_plant.command_clock import CommandClock
 from sim_plant.puma_arm import PumaArm, Surface
-from sim_plant.puma_model import JOINTS
 
 _AXES = ("x", "y", "z", "rx", "ry", "rz")
 
 
-class ArmParams(PacedParams):
+class ArmParams(OwnArmParams):
     timeout: float = Field(
         default=0.5, ge=0.01, le=10, description="time without a command before it holds, s"
     )
@@ -36,7 +36,7 @@ class PumaArmPlant(Stage):
 
     def __init__(self, params: ArmParams, io: Io) -> None:
         super().__init__(params, io)
-        self._arm = PumaArm(params.timeout)
+        self._arm = PumaArm(params.timeout, params.arm(io) if params.own else None, params.home)
         self._clock = CommandClock(io, params.pace, params.timeout, self._advance)
         self._force = np.zeros(3)
         self._surface: Surface | None = None
@@ -82,7 +82,7 @@ class PumaArmPlant(Stage):
         elif following:
             self.io.health.set(WARN, "holding: commands have stopped")
             self.io.health.count("holds")
-        self._publish_joints(Joints(stamp, JOINTS, arm.q, arm.qd, arm.torque))
+        self._publish_joints(Joints(stamp, arm.joints, arm.q, arm.qd, arm.torque))
         self._publish_contact(Wrench(stamp, np.array([0.0, 0.0, arm.contact_force])))
         self._publish_pose(Pose(stamp, arm.pose[:3], arm.pose[3:]))
 

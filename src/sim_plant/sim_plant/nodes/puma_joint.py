@@ -1,23 +1,29 @@
-"""Joint 2 of the simulated Puma 560, under variable impedance control at 1 kHz."""
+"""Joint 2 of the simulated Puma 560, or joints of any arm, under variable impedance control at 1 kHz."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from pydantic import Field
 
 from impedance_core import topics
+from impedance_core.arrays import Array
 from impedance_core.join import Join, Side
 from impedance_core.messages import WARN, Joints, Task
 from impedance_core.plant_commands import JointPush
-from impedance_core.stage import Io, PacedParams, Stage
+from impedance_core.stage import Io, Stage
+from sim_plant.arm_params import OwnArmParams
 from sim_plant.command_clock import CommandClock
-from sim_plant.puma_joint import MAX_STIFFNESS, MAX_TORQUE, PumaJoint
+from sim_plant.puma_joint import MAX_STIFFNESS, MAX_TORQUE, Drive, DrivenArm, PumaJoint
 
-_JOINT = ("joint2",)
+_PUMA_INERTIA = 0.62  # kg·m², for which references give their feed-forward torque
 _PUSH_LASTS_S = 0.5
 
 
-class PumaParams(PacedParams):
+class PumaParams(OwnArmParams):
+    joint: tuple[str, ...] = Field(
+        default=("joint2",), min_length=1, description="joints to drive; jointN is the Nth"
+    )
     timeout: float = Field(
         default=0.25, ge=0.01, le=10, description="time without a command before it holds, s"
     )
@@ -33,17 +39,19 @@ class PumaJointPlant(Stage):
     """Simulate up to each command's stamp, publish the state there, and take the command.
 
     The external torque is the sum of the parameter `push`, the task's `JointPush`, and the
-    last message on `external_torque` for half a second.
+    last message on `external_torque` for half a second. The first two act on the first joint.
+    Angles count from each joint's neutral one: see `Arm.neutral`.
     """
 
     PARAMS = PumaParams
 
     def __init__(self, params: PumaParams, io: Io) -> None:
         super().__init__(params, io)
-        self._joint = PumaJoint(params.timeout, params.hold_stiffness)
-        self._joint.advance(0.001)  # compiles before the run starts
+        self._names, self._drives, self._simulate = params.joint, *_built(params, io)
+        self._outside_push = np.zeros(len(self._names))
+        self._simulate(0.001, self._outside_push)  # compiles before the run starts
         self._clock = CommandClock(io, params.pace, params.timeout, self._advance)
-        self._task_push = self._outside_push = self._outside_until = 0.0
+        self._task_push = self._outside_until = 0.0
         self._publish = io.publisher(topics.JOINT_STATES)
         task = Side(topics.TASK, previous=True, wait=math.isinf(params.pace))
         sides = [Side(topics.JOINT_GAINS, max_age_s=params.timeout), task]
@@ -55,18 +63,25 @@ class PumaJointPlant(Stage):
         self._task_push = self._finite(asked.push if asked else math.nan)
         if not self._clock.reach(reference.stamp) or not reference.names:
             return
-        q, qd, feedforward = (
-            reference.pick(_JOINT, of)[0] if len(getattr(reference, of)) else default
+        names, gains = self._names, gains or Joints(reference.stamp)
+        motion = (
+            reference.pick(names, of) if len(getattr(reference, of)) else [default] * len(names)
             for of, default in (("position", math.nan), ("velocity", 0.0), ("effort", 0.0))
         )
-        gains = gains or Joints(reference.stamp)
-        stiffness, damping = gains.pick(_JOINT)[0], gains.pick(_JOINT, "velocity")[0]
-        if not self._joint.command(q, qd, feedforward, stiffness, damping, self._clock.step_s):
-            self.io.health.count("refused commands")
+        rows = zip(
+            self._drives, *motion, gains.pick(names), gains.pick(names, "velocity"), strict=True
+        )
+        for drive, q, qd, feedforward, stiffness, damping in rows:
+            if not isinstance(drive, PumaJoint):
+                feedforward *= drive.inertia / _PUMA_INERTIA
+            if not drive.command(q, qd, feedforward, stiffness, damping, self._clock.step_s):
+                self.io.health.count("refused commands")
 
     def _on_push(self, push: Joints) -> None:
-        self._outside_push = self._finite(push.pick(_JOINT, "effort")[0])
-        self._outside_until = self._joint.time + _PUSH_LASTS_S
+        named = np.isin(self._names, push.names)
+        torques = np.where(named | ~named.any(), push.pick(self._names, "effort"), 0.0)
+        self._outside_push = np.array([self._finite(torque) for torque in torques])
+        self._outside_until = self._drives[0].time + _PUSH_LASTS_S
 
     def _finite(self, push: float) -> float:
         if math.isfinite(push):
@@ -75,15 +90,33 @@ class PumaJointPlant(Stage):
         return 0.0
 
     def _advance(self, stamp: int, seconds: float) -> None:
-        joint, following = self._joint, not self._joint.holding
-        outside = self._outside_push if joint.time < self._outside_until else 0.0
-        joint.advance(seconds, self.params.push + self._task_push + outside)
-        if not joint.holding:
+        drives = self._drives
+        following = not any(drive.holding for drive in drives)
+        pushes = self._outside_push * (drives[0].time < self._outside_until)
+        pushes[0] += self.params.push + self._task_push
+        self._simulate(seconds, pushes)
+        if not any(drive.holding for drive in drives):
             self.io.health.set()
         elif following:
             self.io.health.set(WARN, "holding: commands have stopped")
             self.io.health.count("holds")
-        self._publish(Joints(stamp, _JOINT, *np.array([[joint.q], [joint.qd], [joint.torque]])))
+        state = np.array([(drive.q, drive.qd, drive.torque) for drive in drives])
+        self._publish(Joints(stamp, self._names, *state.T))
+
+
+def _built(params: PumaParams, io: Io) -> tuple[list[Drive], Callable[[float, Array], None]]:
+    """Return the drives, and a function that advances them under a push on each."""
+    if not params.own and params.joint == ("joint2",):
+        puma = PumaJoint(params.timeout, params.hold_stiffness)
+        return [puma], lambda seconds, pushes: puma.advance(seconds, pushes[0])
+    arm = params.arm(io)
+    driven = DrivenArm(arm, params.joint, params.timeout, params.hold_stiffness, params.home)
+    for place, drive in zip(arm.driven(params.joint), driven.drives, strict=True):
+        io.log(
+            f"driving {arm.joints[place]} about {arm.neutral[place]:.2f} rad; "
+            f"its inertia is {drive.inertia:.2f} kg·m²"
+        )
+    return driven.drives, driven.advance
 
 
 main = PumaJointPlant.main

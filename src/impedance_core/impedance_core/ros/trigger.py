@@ -1,4 +1,4 @@
-"""Calling `bridge/enable` or `bridge/stop` from outside a run."""
+"""Calling a service such as `bridge/stop` from outside a run."""
 
 import os
 import time
@@ -49,8 +49,8 @@ def call(service: str, namespace: str, wait_s: float) -> tuple[bool, str]:
             if found.endswith(f"/{service}") and found != name
         ]
     remedy = (
-        f"use --namespace {' or '.join(spaces)}"
+        f"give namespace:={' or '.join(spaces)}"
         if spaces
-        else "check that it runs, with this ROS_DOMAIN_ID and discovery range"
+        else "check that the run is under way, with this ROS_DOMAIN_ID and discovery range"
     )
-    raise InputError(f"no bridge offers {name}; {remedy}")
+    raise InputError(f"nothing offers {name}; {remedy}")
