@@ -312,7 +312,7 @@ class Forward(Robot):
         drives = self.arm.drives
         for drive, q, k, d in zip(drives, self.target, self.stiffness, self.damping, strict=True):
             assert drive.command(q, 0.0, 0.0, k, d, 0.0)
-        self.arm.advance(seconds, [0.0, 0.0])
+        self.arm.advance(seconds, np.zeros(len(drives)))
         stamp = round(drives[0].time * 1e9)
         self.publish("measured", Joints(stamp, JOINTS, np.array([drive.q for drive in drives])))
         if self.reference is not None:

@@ -13,9 +13,15 @@ from impedance_bridge import Bridge, Limits
 from impedance_bridge.clearance import Clearance
 from impedance_core.arm import Arm
 from impedance_core.errors import InputError
+from impedance_core.local import LocalGraph
+from impedance_core.messages import Joints
 from impedance_core.urdf import Description, find_file, read_mesh
+from impedance_protocols.study import participant, wired
+from impedance_protocols.wrist.protocol import WristParams
+from impedance_protocols.wrist.simulated import quick_model
 from impedance_viz.layout import Layout
 from impedance_viz.robot import Robot
+from sim_plant.nodes.puma_joint import PumaJointPlant
 from sim_plant.puma_arm import MAX_DAMPING, MAX_STIFFNESS, PumaArm
 from sim_plant.puma_joint import DrivenArm
 from sim_plant.puma_model import URDF, doubts
@@ -83,6 +89,54 @@ def test_the_tool_has_the_commanded_stiffness_even_at_the_largest_gains(urdf):
         np.testing.assert_allclose((plant.pose - start)[:3] * stiffness[0], [10, -20, 5], atol=0.1)
     plant.advance(2.0)
     np.testing.assert_allclose(plant.q, home, atol=2e-3)
+
+
+@pytest.fixture(scope="module")
+def wrist_model(tmp_path_factory):
+    path = tmp_path_factory.mktemp("own") / "model.yaml"
+    quick_model(0, WristParams().preprocessing).save(path)
+    return str(path)
+
+
+def trials_of(protocol, seed, **given):
+    """Run until the first trial with a result, or to the end of `aic_up_tracking`."""
+    graph = wired(participant(protocol, seed, given), keep=True)
+    graph.watch("task/trials", lambda trial: "rms_error_m" in trial.content and graph.close())
+    graph.start()
+    graph.close()
+    return [trial.content for trial in graph.values["task/trials"]], graph.values
+
+
+@pytest.mark.parametrize(("urdf", "joint"), [(IIWA, ""), (KR16, "joint_a3")], ids=["iiwa", "kr16"])
+def test_aic_up_tracking_runs_on_a_published_arm(wrist_model, urdf, joint):
+    (track, *pushes), values = trials_of(
+        "aic_up_tracking", 0, robot=urdf, joint=joint, model=wrist_model
+    )
+    assert track["r2"] > 0.7 and list(values["joint_states"][-1].names) == [joint or "joint2"]
+    assert pushes[1]["deflection_rad"] == pytest.approx(pushes[1]["predicted_rad"], rel=0.2)
+
+
+@pytest.mark.parametrize(("urdf", "joints"), [(IIWA, 7), (KR16, 6)], ids=["iiwa", "kr16"])
+def test_tele_impedance_runs_on_a_published_arm(wrist_model, urdf, joints):
+    (*_, trial), values = trials_of("tele_impedance", 0, robot=urdf, model=wrist_model)
+    assert len(values["joint_states"][-1].names) == joints
+    assert "fault" not in {state.content["state"] for state in values["bridge/state"]}
+    # A disturbance of 15 N RMS deflects a spring; the surface is 4 to 6 cm short of the target.
+    assert trial["rms_error_m"] == pytest.approx(15 / trial["stiffness_disturbance"], rel=0.5)
+    assert trial["peak_force_n"] > 0.035 / (1 / trial["stiffness_contact"] + 1 / 5000)
+
+
+def test_two_driven_joints_follow_their_own_names():
+    graph, names = LocalGraph(), ["joint_a4", "joint_a1"]
+    graph.add(PumaJointPlant, {"robot": IIWA, "joint": "joint_a4,joint_a1", "speed": "max"})
+    for step in range(1, 60):
+        stamp = step * 40_000_000
+        graph.feed("joint_gains", Joints(stamp, names, np.array([100.0, 200]), np.full(2, 30.0)))
+        graph.feed("external_torque", Joints(stamp, ["joint_a1"], effort=np.array([10.0])))
+        graph.feed("joint_reference", Joints(stamp, names[::-1], np.array([0.1, -0.3])))
+    np.testing.assert_allclose(
+        graph.values["joint_states"][-1].pick(names), [-0.3, 0.15], atol=2e-3
+    )
 
 
 def test_meshes_are_found_and_placed_where_the_links_are():

@@ -14,8 +14,8 @@ arguments:
 nodes:
   plant: null
   protocol:
-    # Only a simulated robot can be pushed.
-    parameters: {push: 0.0}
+    # Enable the bridge, then start the task. Only a simulated robot can be pushed.
+    parameters: {autostart: false, push: 0.0}
   bridge:
     package: impedance_bridge
     executable: impedance_bridge

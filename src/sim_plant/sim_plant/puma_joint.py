@@ -234,7 +234,7 @@ class PumaJoint(Drive):
 
 
 class DrivenArm:
-    """Any arm with the joints `names` driven, from their neutral angles, and others braked at `home`.
+    """Any arm with the joints `names` driven, from their neutral angles, and others braked.
 
     Attributes:
         drives: one for each name.

@@ -15,7 +15,8 @@ from impedance_bridge.ros.inspection import Inspection
 from impedance_bridge.stage import BridgeStage
 from impedance_core import topics
 from impedance_core.errors import InputError
-from impedance_core.messages import Joints, ros_class, to_stamp
+from impedance_core.messages import Joints, Task, ros_class, to_stamp
+from impedance_core.plant_commands import ExoCommand
 from impedance_core.stage import Io
 from impedance_core.topics import Topic
 
@@ -41,6 +42,7 @@ class RobotBridge(BridgeStage):
         self._newest: tuple[float, Any] | None = None
         self._newest_joints: tuple[float, Any] | None = None
         self._data_clock: tuple[float, int] | None = None
+        self._parked: tuple[float, ...] | None = None
         self._stamp = 0
         self._unsafe_at, self._ticked_at, self._ended, self._aimed = 0.0, math.inf, False, False
         if self.cartesian or params.follow:
@@ -53,6 +55,8 @@ class RobotBridge(BridgeStage):
             self._publish_measured: Callable[[Any], None] = io.publisher(self._measured)
         if params.follow:
             io.subscribe(topics.JOINT_REFERENCE, self._on_reference)
+            # An estimator may wait for the joints that this node publishes, so it keeps no time.
+            io.subscribe(topics.ENVELOPE, self._keep_time)
         if params.controller == "admittance" and not params.moved_elsewhere:
             self.bridge.goal_refusal = "the admittance controller takes no goals"
         # CRISP reads every pose in the frame of the URDF's root, whatever the message says.
@@ -114,21 +118,34 @@ class RobotBridge(BridgeStage):
         if self.bridge.clearance and not set(message.name).isdisjoint(self.bridge.clearance.joints):
             self._newest_joints = (self.now(), message)
 
+    def take_task(self, task: Task) -> None:
+        super().take_task(task)
+        asked = ExoCommand.of(task)
+        self._parked = asked.pose if asked and len(self.params.follow) == 2 else None
+
+    def _keep_time(self, frame: Joints) -> None:
+        self._data_clock = (self.now(), frame.stamp)
+
     def _on_estimate(self, estimate: Joints) -> None:
-        self._data_clock = (self.now(), estimate.stamp)
+        if not (self.params.follow and self.io.is_published(topics.ENVELOPE)):
+            self._keep_time(estimate)
         self.take_estimate(estimate)
 
     def _on_reference(self, reference: Joints) -> None:
-        """Move the joints that follow it, and keep the others' targets. An empty one holds all."""
+        """Move the joints that follow it, and keep the others' targets.
+
+        An empty one holds them all, unless the task asks an exoskeleton for a pose.
+        """
         command, followers = self.bridge.command, self.params.followers
         if self.bridge.state != "active" or command is None:
             return
         goal = command.target.copy()
         if reference.names and not followers.keys() <= set(reference.names):
             self.bridge.fault(f"the reference has {', '.join(reference.names)}; correct `follow`")
-        elif reference.names:
+        elif reference.names or self._parked:
             places = [self.params.joints.index(name) for name in followers.values()]
-            goal[places] = reference.pick(tuple(followers)) + self.params.neutral
+            angles = reference.pick(tuple(followers)) if reference.names else self._parked
+            goal[places] = np.add(np.array(angles), self.params.neutral)
         self.bridge.aim(goal)
 
     def _tick(self) -> None:

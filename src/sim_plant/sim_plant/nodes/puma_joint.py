@@ -1,4 +1,4 @@
-"""Joint 2 of the simulated Puma 560, or joints of any arm, under variable impedance control at 1 kHz."""
+"""Joint 2 of the simulated Puma 560, or any arm's joints, under impedance control at 1 kHz."""
 
 import math
 from collections.abc import Callable
