@@ -22,7 +22,7 @@ def call(service: str, namespace: str, wait_s: float) -> tuple[bool, str]:
     with ExitStack() as stack:
         context = rclpy.Context()
         try:
-            context.init()
+            context.init(args=[])
             stack.callback(context.try_shutdown)
             node = rclpy.create_node(f"myoimp_{os.getpid()}", context=context)
         except RuntimeError as error:
