@@ -40,7 +40,7 @@ if __name__ == "__main__":
     files = {place: sorted(map(str, Path().glob(pattern))) for place, pattern in shared.items()}
     setup(
         name=name,
-        version="0.1.0",
+        version=re.findall("<version>(.*)<", Path("package.xml").read_text("utf-8"))[0],
         packages=find_packages(exclude=["test"]),
         package_data={name: [f"**/*.{kind}" for kind in DATA]},
         data_files=[(place, found) for place, found in files.items() if found],

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from impedance_core import plugins
+from impedance_core import __version__, plugins
 from impedance_core.session.config import protocols
 
 ROOT = Path(__file__).parents[1]
@@ -104,6 +104,7 @@ def test_pip_and_colcon_offer_the_same_entry_points():
 @pytest.mark.parametrize("package", PACKAGES)
 def test_package_xml_declares_what_is_imported(package):
     manifest = ElementTree.parse(ROOT / "src" / package / "package.xml")
+    assert manifest.findtext("version") == __version__
     from_rosdep = {element.text for element in manifest.iter("exec_depend")}
     from_pip = {element.text for element in manifest.iter("pip_depend")}
     listed = set(re.findall(r"^\w+", (ROOT / "requirements-ros.txt").read_text(), re.MULTILINE))

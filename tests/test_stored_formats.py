@@ -59,7 +59,8 @@ def test_each_protocols_version_1_session_replays_and_reports_as_it_did(
     report_session(Session(folder))
     then = numbers(stored["results"])
     now = numbers(json.loads((folder / "summary.json").read_text())["results"])
-    assert then and {key: now[key] for key in then} == pytest.approx(then, rel=1e-6)
+    then = {k: pytest.approx(v, rel=1e-6) if isinstance(v, float) else v for k, v in then.items()}
+    assert then and {key: now[key] for key in then} == then
 
 
 def test_a_config_may_name_the_nodes_under_bringup_and_rename_its_protocol(tmp_path):

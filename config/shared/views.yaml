@@ -62,7 +62,7 @@ programs:
     executable: robot_state_publisher
     when:
       view: [rviz]
-      experiment:
+      protocol:
         [aic_up_tracking, aic_up_reaching, tele_impedance, nms_isometric, nms_admittance, ramp_impedance]
     from_files: [robot_description]
     parameters: {robot_description: *puma, ignore_timestamp: true}

@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>aic_up_controller</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Reference motion, stiffness and damping from two muscle-tendon units (Ferrante et al.).</description>
   <maintainer email="maintainers@myoimpedance.invalid">myoimpedance maintainers</maintainer>
   <license>Apache-2.0</license>

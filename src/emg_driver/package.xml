@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>emg_driver</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>EMG from files, bags and live devices.</description>
   <maintainer email="maintainers@myoimpedance.invalid">myoimpedance maintainers</maintainer>
   <license>Apache-2.0</license>

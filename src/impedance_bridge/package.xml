@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>impedance_bridge</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Safety limits and commands for real robots' controllers.</description>
   <maintainer email="maintainers@myoimpedance.invalid">myoimpedance maintainers</maintainer>
   <license>Apache-2.0</license>

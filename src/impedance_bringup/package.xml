@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>impedance_bringup</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>The myoimp command, launch files and configuration.</description>
   <maintainer email="maintainers@myoimpedance.invalid">myoimpedance maintainers</maintainer>
   <license>Apache-2.0</license>

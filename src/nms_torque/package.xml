@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>nms_torque</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>EMG-driven shoulder and elbow torque (Buongiorno et al. 2018).</description>
   <maintainer email="maintainers@myoimpedance.invalid">myoimpedance maintainers</maintainer>
   <license>Apache-2.0</license>

@@ -7,12 +7,17 @@ from typing import Any, Generic
 
 import numpy as np
 
-from emg_processing.selection import envelopes_of, model_emg
+from emg_processing.selection import model_envelopes
+from emg_processing.signal_check import Expected
+from emg_processing.trial_units import SameUnits, with_signal
 from impedance_core import plugins
+from impedance_core.console import say_each
 from impedance_core.errors import InputError
 from impedance_core.estimator import Estimates, Estimator
 from impedance_core.models import Model, ModelT, SettingsT, read_model
 from impedance_core.recording import Recording
+
+_MOSTLY_THERE = 0.05  # a larger share of empty rows draws a warning
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,9 @@ class Method(Generic[ModelT, SettingsT]):
         """Return the model that `myoimp calibrate` writes for these trials and options."""
         if not recordings:
             raise InputError("there is nothing to fit; give at least one trial")
-        return self.fit(recordings, settings)
+        same = SameUnits()
+        trials = [same(recording) for recording in recordings]
+        return with_signal(self.fit(trials, same.within(settings)), trials)
 
 
 def method_of(kind: object, source: str | Path = "") -> Method[Any, Any]:
@@ -65,7 +72,7 @@ def estimate(
     build = method_of(model.kind, source).estimator
     channels, chain = getattr(model, "channels", ()), getattr(model, "preprocessing", None)
     if channels and chain:
-        frames = envelopes_of(model_emg(recording, channels, source, emg), chain, recording.source)
+        frames = model_envelopes(Expected.of(model.model_dump(), source), recording, emg)
         if frames.step_s > 1.001 * chain.step_s:  # a slow file gives a frame for each sample
             model = model.model_copy(update={"preprocessing": chain.changed(step_s=frames.step_s)})
         estimator, time, envelopes = build(model), frames.time, frames.values
@@ -75,4 +82,15 @@ def estimate(
         estimator = build(model)
         time = estimator.clock(recording)
         envelopes = np.empty((len(time), 0))
-    return estimator.estimate(time, envelopes, estimator.measured_in(recording, time))
+    measured = estimator.measured_in(recording, time)
+    result = estimator.estimate(time, envelopes, measured)
+    empty = float(np.mean(~np.isfinite(result.values).all(axis=1)))
+    if empty > _MOSTLY_THERE:
+        lacking = [*channels, *estimator.measured][
+            np.isnan(np.c_[envelopes, measured]).sum(0).argmax()
+        ]
+        cause = f"{lacking!r} is missing then; check that column, and that it shares the EMG's time"
+        if empty == 1:
+            raise InputError(f"{recording.source}: no frame gives an estimate, as {cause}")
+        say_each("warning", [f"{recording.source}: {empty:.0%} of the rows are empty, as {cause}"])
+    return result

@@ -1,14 +1,17 @@
 """Choosing a recording's EMG and its filters, the same way for every method."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated
 
 from pydantic import InstanceOf
 
 from emg_processing.offline import Envelopes, envelope
 from emg_processing.settings import PRESETS, Preprocessing, Preset
+from emg_processing.signal_check import Expected
+from emg_processing.signal_profile import Meter
 from impedance_core.console import say_each
-from impedance_core.errors import InputError
+from impedance_core.errors import InputError, naming
 from impedance_core.models import Settings, option
 from impedance_core.recording import Recording, Table
 
@@ -38,26 +41,51 @@ def emg_names(recording: Recording, columns: str, others: Sequence[str] = ()) ->
     return names
 
 
-def model_emg(
+def model_columns(
     recording: Recording, channels: Sequence[str], source: str, columns: str | None
-) -> Table:
-    """Return the EMG that a model takes: its own channels, or `columns` in their place."""
-    if columns:
-        table = recording.table(columns)
-        if len(table.names) != len(channels):
+) -> list[str]:
+    """Return the column for each of a model's channels: its own, or one of `columns`.
+
+    Columns with a channel's name go to that channel, unless each is listed in another place.
+    """
+    if not columns:
+        try:
+            return [channel.name for channel in recording.select(channels)]
+        except InputError as error:
             raise InputError(
-                f"{source}: the model takes {len(channels)} channels and --emg names "
-                f"{len(table.names)}; name one for each of {', '.join(channels[:12])}"
-            )
-        return table
-    try:
-        recording.select(channels)
-    except InputError as error:
+                f"{source} is a model for other channels: {error}; calibrate on these channels, "
+                "or name their columns with --emg"
+            ) from None
+    given = [channel.name for channel in recording.select(columns)]
+    if len(given) != len(channels):
         raise InputError(
-            f"{source} is a model for other channels: {error}; calibrate on these channels, "
-            "or name their columns with --emg"
-        ) from None
-    return recording.table(channels)
+            f"{source}: the model takes {len(channels)} channels and --emg names "
+            f"{len(given)}; name one for each of {', '.join(channels[:12])}"
+        )
+    folded = {name.casefold(): name for name in given}
+    same = [folded.pop(name.casefold(), None) for name in channels]
+    others = iter([name for name in given if name not in same])
+    by_name = [name or next(others) for name in same]
+    if by_name != given and len(columns.split(",")) == len(given):
+        taken = ", ".join(f"{a} as {b}" for a, b in zip(given, channels, strict=True) if a != b)
+        say_each("warning", [f"--emg swaps the order of the model's channels: it takes {taken}"])
+        return given
+    return by_name
+
+
+def model_envelopes(
+    expected: Expected, recording: Recording, columns: str | None = None
+) -> Envelopes:
+    """Return a model's envelopes from a recording, and warn if that is not the model's signal."""
+    emg = recording.table(model_columns(recording, expected.channels, expected.source, columns))
+    with naming(recording.source):
+        scale = expected.scale(emg.units)
+    if (scale != 1).any():
+        emg = replace(emg, units=expected.signal.units, values=emg.values * scale)
+    frames = envelopes_of(emg, expected.chain, recording.source)
+    findings = expected.findings(Meter.of(emg))
+    say_each("warning", (f"{recording.source}: {finding.text}" for finding in findings))
+    return frames
 
 
 def envelopes_of(emg: Table, settings: Preprocessing, source: str) -> Envelopes:

@@ -1,5 +1,6 @@
 """What turns raw EMG into an envelope, as stored in models, and the papers' presets."""
 
+import zlib
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
@@ -56,6 +57,11 @@ class Preprocessing(Settings):
         if len(set(pooled)) != len(pooled):
             raise ValueError("a channel can be in one pool only")
         return self
+
+    @property
+    def tag(self) -> str:
+        """A checksum that tells this chain's envelopes from those of another step or scale."""
+        return f"{zlib.crc32(self.model_dump_json(exclude_defaults=True).encode()):08x}"
 
     def changed(self, **changes: Any) -> "Preprocessing":
         """Return a validated copy with some settings replaced."""

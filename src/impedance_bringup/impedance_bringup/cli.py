@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from impedance_bringup import commands
-from impedance_core import plugins
+from impedance_core import __version__, plugins
 from impedance_core.console import say, saying_once
 from impedance_core.errors import InputError, RunError
 
@@ -30,6 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         epilog="To begin, with no hardware: myoimp run PROTOCOL speed:=max. `myoimp run --help` "
         "lists the protocols.",
     )
+    parser.add_argument("--version", action="version", version=f"myoimpedance {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     own = [module.name for module in pkgutil.iter_modules(commands.__path__)]
     names = own if set(arguments[:1]) & set(own) else sorted([*own, *plugins.found("commands")])
@@ -52,8 +53,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (InputError, RunError) as error:
         say(f"error: {error}")
         return 2 if isinstance(error, InputError) else 1
+    except MemoryError:
+        say("error: out of memory; close other programs, or split the recording")
+        return 2
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        say(f"error: {error.filename or 'the system'}: {error.strerror or error}")
+        return 1
     return 0

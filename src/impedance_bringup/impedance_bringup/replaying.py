@@ -3,7 +3,7 @@
 import math
 import shutil
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,12 +13,15 @@ import numpy as np
 from impedance_core.bags import copy_bag, read_bag
 from impedance_core.errors import InputError
 from impedance_core.local import LocalGraph
+from impedance_core.messages import Joints
 from impedance_core.session.folder import Session, given_model_file, given_models
 
 
 def difference(first: Any, second: Any) -> float:
     """Return the largest difference between two values' numbers; infinite if all else differs."""
     largest = 0.0
+    if isinstance(first, Joints):  # envelopes of a version 1 session bear no tag
+        first = replace(first, frame=second.frame)
     for a, b in zip(vars(first).values(), vars(second).values(), strict=True):
         if not isinstance(a, np.ndarray):
             if (list(a) != list(b)) if isinstance(a, (list, tuple)) else a != b:

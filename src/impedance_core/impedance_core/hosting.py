@@ -9,6 +9,8 @@ from impedance_core.params import Params
 from impedance_core.topics import Topic, ValueT
 
 Level = Literal["info", "warning", "error"]
+#: How the keys of a node's warnings begin, among its counters on /diagnostics.
+WARNING = "warning "
 
 
 class Health:
@@ -78,6 +80,13 @@ class Io(ABC):
     def log(self, message: str, level: Level = "info") -> None:
         """Tell the user something."""
 
+    def warn(self, message: str) -> None:
+        """Tell the user of a doubt, once. The session's report repeats it."""
+        told = [text for key, text in self.health.values.items() if key.startswith(WARNING)]
+        if message not in told:
+            self.health.values[f"{WARNING}{len(told) + 1}"] = message
+            self.log(message, "warning")
+
     @abstractmethod
     def finish(self, outcome: Literal["finished", "interrupted"] = "finished") -> None:
         """End the whole run. Messages under way are still delivered."""
@@ -92,3 +101,8 @@ class Hosted(Protocol):
     def start(self) -> None: ...
     def stop(self) -> None: ...
     def close(self) -> None: ...
+
+
+def worded(node: str, message: str, level: Level) -> str:
+    """Return a node's message as the terminal shows it."""
+    return f"{'' if level == 'info' else f'{level}: '}{node}: {message}"

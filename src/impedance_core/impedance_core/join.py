@@ -16,6 +16,7 @@ from impedance_core.topics import Topic, info_topic
 SAME_INSTANT = 1000
 #: How far (s of data) the main topic may run ahead of a side before that side is given up.
 PATIENCE_S = 0.5
+_RECHECK_S = 0.5
 _BACKLOG = 5000
 
 
@@ -61,6 +62,9 @@ class Join:
         io.subscribe(main, self._on_main)
         for index, side in enumerate(self._sides):
             io.subscribe(side.topic, partial(self._on_side, index))
+        if sides:
+            # A publisher that goes away sends nothing, and must not be waited for ever after.
+            io.every(_RECHECK_S, self._release)
 
     def _on_main(self, value: Any) -> None:
         if value.stamp < self._newest:
@@ -125,10 +129,14 @@ def _is_usable(info: StreamInfo) -> bool:
     return named and timed and len(info.names) > 0 and 0 < info.rate_hz < math.inf
 
 
+def _layout(info: StreamInfo) -> tuple[Any, ...]:
+    return tuple(info.names), tuple(info.units), info.rate_hz
+
+
 class BlockStream:
     """Subscribe to blocks and their info topic, holding blocks back until they are described.
 
-    `on_info` is called before the first block and whenever the columns or the rate change.
+    `on_info` is called before the first block and whenever the columns, units or rate change.
     At most `backlog` blocks are held.
     """
 
@@ -179,5 +187,5 @@ class BlockStream:
 
     def _adopt(self, info: StreamInfo) -> None:
         old, self._info = self._info, info
-        if old is None or (tuple(old.names), old.rate_hz) != (tuple(info.names), info.rate_hz):
+        if old is None or _layout(old) != _layout(info):
             self._on_info(info)

@@ -107,7 +107,8 @@ class Block:
 class Joints:
     """Named numbers: joint states, gains, envelopes. Each array is (names,) or empty.
 
-    With no names it says "nothing valid at this stamp", which keeps a loop ticking.
+    With no names it says "nothing valid at this stamp", which keeps a loop ticking. An envelope's
+    `frame` is the tag of the filters that made it.
     """
 
     ROS_TYPE: ClassVar[str] = "sensor_msgs/msg/JointState"
@@ -116,6 +117,7 @@ class Joints:
     position: Array = field(default_factory=_nothing)
     velocity: Array = field(default_factory=_nothing)
     effort: Array = field(default_factory=_nothing)
+    frame: str = ""
 
     def pick(self, names: Sequence[str], of: str = "position") -> Array:
         """Return the position, velocity or effort of `names`, (names,); NaN for an absent one."""
@@ -132,7 +134,7 @@ class Joints:
         return values if unnamed else self.pick(names, of)
 
     def fill(self, message: Any) -> None:
-        fill_header(message, self.stamp)
+        fill_header(message, self.stamp, self.frame)
         message.name = list(self.names)
         message.position = _doubles(self.position)
         message.velocity = _doubles(self.velocity)
@@ -140,8 +142,10 @@ class Joints:
 
     @classmethod
     def read(cls, message: Any) -> "Joints":
-        arrays = (message.position, message.velocity, message.effort)
-        return cls(read_stamp(message), tuple(message.name), *(np.array(a, float) for a in arrays))
+        parts = (message.position, message.velocity, message.effort)
+        position, velocity, effort = (np.array(part, float) for part in parts)
+        names, frame = tuple(message.name), message.header.frame_id
+        return cls(read_stamp(message), names, position, velocity, effort, frame)
 
 
 @dataclass(frozen=True, eq=False)

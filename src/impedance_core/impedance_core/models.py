@@ -2,15 +2,16 @@
 
 import os
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import yaml
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from impedance_core import __version__
 from impedance_core.errors import InputError, describe_invalid
 from impedance_core.files import atomic_text, check_version, read_yaml
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _NOT_MODELS = ("parameters.yaml", "metadata.yaml")  # of a session and of a bag
 SettingsT = TypeVar("SettingsT", bound="Settings")
 ModelT = TypeVar("ModelT", bound="Model")
@@ -30,20 +31,69 @@ class Settings(BaseModel):
             raise InputError(f"{source}: {describe_invalid(error)}; {remedy}") from None
 
 
+class Pattern(Settings):
+    """How the channels' log amplitudes, less their mean over channels, vary together.
+
+    The covariance is AᵀA + diag(spread²), where A is `axes` (a few, channels).
+    """
+
+    mean: tuple[float, ...]
+    axes: tuple[tuple[float, ...], ...]
+    spread: tuple[Annotated[float, Field(gt=0)], ...]
+
+
+class Signal(Settings):
+    """The EMG that a model was made for. Each tuple has an entry per channel.
+
+    Attributes:
+        units: empty where none was stated.
+        kinds: raw, rectified or envelope; empty where that could not be told.
+        rest, peak: the usual amplitude at rest and in effort, in `units`; 0 if it is not known.
+    """
+
+    rate_hz: float = Field(ge=0)
+    units: tuple[str, ...]
+    kinds: tuple[Literal["raw", "rectified", "envelope", ""], ...]
+    rest: tuple[float, ...]
+    peak: tuple[float, ...]
+    pattern: Pattern | None = None
+
+    @model_validator(mode="after")
+    def _same_channels(self) -> "Signal":
+        shape = self.pattern
+        rows = (shape.mean, shape.spread, *shape.axes) if shape else ()
+        if len({len(row) for row in (self.units, self.kinds, self.rest, self.peak, *rows)}) > 1:
+            raise ValueError("each list needs one entry per channel")
+        return self
+
+
 class Model(Settings):
     """Base of a fitted model. A subclass sets `kind: Literal["name"] = "name"`.
 
     A model that takes EMG adds `channels: tuple[str, ...]` and
     `preprocessing: emg_processing.Preprocessing`, which the processing node reads.
+
+    Attributes:
+        software: the version that fitted it, and `signal` the EMG that it was fitted to. Both are
+            added after the fit, and a model of format 1 has neither.
     """
 
     format_version: int = FORMAT_VERSION
     kind: str
+    software: str = ""
+    signal: Signal | None = None
+
+    def stamped(self: ModelT, signal: Signal | None) -> ModelT:
+        """Return a copy that says which software made it, and from what signal."""
+        own = {"format_version": FORMAT_VERSION, "software": __version__, "signal": signal}
+        return self.model_copy(update=own)
 
     def save(self, path: str | Path) -> None:
         """Write the model. `format_version` goes last, so that a cut-off copy is refused."""
         content = self.model_dump(mode="json")
-        content["format_version"] = content.pop("format_version")
+        content["signal"] = content.pop("signal")
+        del content["format_version"]
+        content["format_version"] = FORMAT_VERSION
         with atomic_text(path) as stream:
             yaml.safe_dump(
                 content, stream, sort_keys=False, allow_unicode=True, default_flow_style=None

@@ -49,7 +49,8 @@ EMG_INFO = info_topic(EMG_RAW)
 ENVELOPE = Topic(
     "emg/envelope",
     Joints,
-    "position: envelope per channel, as a fraction of MVC once a model gives one; NaN in a gap",
+    "position: envelope per channel, as a fraction of MVC once a model gives one; NaN in a gap. "
+    "frame_id: a checksum of the filters, step and scale",
 )
 QUALITY = Topic(
     "emg/quality",

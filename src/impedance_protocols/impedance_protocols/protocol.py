@@ -5,19 +5,22 @@ import zlib
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import Field
 
+from emg_processing import Preprocessing
 from emg_processing.params import FilterParams
+from emg_processing.signal_check import implied
 from impedance_core import topics
 from impedance_core.errors import InputError
 from impedance_core.join import Join, Side
-from impedance_core.messages import NS_PER_S, Document, Joints, Task
+from impedance_core.messages import NS_PER_S, Document, Joints, StreamInfo, Task
 from impedance_core.model_slot import NOTICE_S, announcement
-from impedance_core.models import Model
+from impedance_core.models import Model, ModelT
 from impedance_core.session.progress import MODEL_FILE, Progress, append_trial, read_trials
 from impedance_core.stage import Io, PacedParams, Stage
 from impedance_core.topics import Topic
@@ -89,6 +92,8 @@ class Protocol(Stage):
         self._publish_task = io.publisher(topics.TASK)
         self._publish_trial = io.publisher(topics.TRIALS)
         self._publish_model = io.publisher(topics.MODEL)
+        self._emg_info = StreamInfo()
+        io.subscribe(topics.EMG_INFO, partial(setattr, self, "_emg_info"))
         Join(io, topics.ENVELOPE, sides, self._on_frame)
         io.service("task/start", lambda: self._set_paused(False))
         io.service("task/pause", lambda: self._set_paused(True))
@@ -141,8 +146,18 @@ class Protocol(Stage):
         for line in warnings:
             self.io.log(line, "warning")
 
+    def stamped(self, model: ModelT) -> ModelT:
+        """Return a model fitted in this run, with the units and the levels of the run's EMG."""
+        chain = getattr(model, "preprocessing", None)
+        if model.signal or not isinstance(chain, Preprocessing):
+            return model
+        stated = dict(zip(self._emg_info.names, self._emg_info.units, strict=False))
+        units = [stated.get(name, "") for name in getattr(model, "channels", ())]
+        return model.stamped(implied(chain, units, self._emg_info.rate_hz))
+
     def install(self, model: Model) -> Script[None]:
         """Save a fitted model in the session, and wait until every node uses it."""
+        model = self.stamped(model)
         if self._out:
             model.save(self._out / MODEL_FILE)
         others = [kept for kept in self._progress.models if kept.get("kind") != model.kind]

@@ -12,7 +12,8 @@ from emg_processing.method import method_of
 from impedance_core import plugins, topics
 from impedance_core.errors import InputError
 from impedance_core.files import atomic_text
-from impedance_core.messages import to_json
+from impedance_core.hosting import WARNING
+from impedance_core.messages import Status, to_json
 from impedance_core.models import read_model
 from impedance_core.session.folder import Session
 from impedance_protocols.quality_report import add_quality
@@ -20,6 +21,7 @@ from impedance_viz.report import Report
 
 FORMAT_VERSION = 1
 SUMMARY_FILE, REPORT_FILE = "summary.json", "report.html"
+_REFUSED = "refused commands"
 SIMULATED = "Simulated participant: these results show that the software works, not how people do."
 
 
@@ -125,11 +127,30 @@ def _add_method(session: Session, report: Report) -> str | None:
     return kind
 
 
-def _add_health(session: Session, report: Report) -> dict[str, dict[str, str]]:
-    """Add each node's last word on /diagnostics, and return its counters."""
+def _last_health(session: Session) -> dict[str, Status]:
     ours = {session.full_name(name): name for name in session.graph.nodes}
     statuses = (s for array in session.read(topics.DIAGNOSTICS) for s in array.statuses)
-    last = {ours[status.name]: status for status in statuses if status.name in ours}
+    return {ours[status.name]: status for status in statuses if status.name in ours}
+
+
+def plant_obeyed(session: Session) -> bool:
+    """Whether the robot took its commands, so that they can stand for what it did."""
+    refused = _last_health(session).get("plant", Status("", 0, "")).values.get(_REFUSED, 0)
+    return int(refused) <= 0.01 * len(session.read(topics.JOINT_REFERENCE))
+
+
+def _add_health(session: Session, report: Report) -> dict[str, dict[str, str]]:
+    """Add each node's last word on /diagnostics, and return its counters."""
+    last = _last_health(session)
+    for name, status in last.items():
+        report.notices += [
+            f"Warning: {v}." for k, v in status.values.items() if k.startswith(WARNING)
+        ]
+        if refused := status.values.get(_REFUSED):
+            report.notices.append(
+                f"Warning: {name} refused {refused} commands and did not follow them; check that "
+                "they name its joints."
+            )
     report.heading("Health at the end")
     report.table(
         ["node", "state", "counters"],

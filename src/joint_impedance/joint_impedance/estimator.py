@@ -3,13 +3,12 @@
 import numpy as np
 
 from emg_processing import Envelopes, Preprocessing, envelope
-from impedance_core import topics
+from impedance_core import topics, units
 from impedance_core.arrays import Array
 from impedance_core.console import say_each
 from impedance_core.estimator import Estimator, Output
 from impedance_core.recording import Recording, Table
 from joint_impedance.model import ImpedanceModel
-from joint_impedance.recordings import newton_metres_per_unit
 
 #: The background torque, causally: it lags a ramp by 0.45 s.
 _TREND = Preprocessing(highpass_hz=None, lowpass_hz=None, rectify=False, smoothing_hz=0.5)
@@ -46,8 +45,7 @@ class Impedance(Estimator):
         return first.time[:: max(round(_TREND.step_s * first.rate_hz), 1)]
 
     def _trend(self, recording: Recording) -> Envelopes:
-        torque, notes = recording.select(self.measured)[0], list[str]()
-        values = torque.values * newton_metres_per_unit(torque, recording.source, notes)
-        say_each("note", notes)
+        torque = units.converted(recording.select(self.measured)[0], "N·m", recording.source)
+        values = torque.values
         table = Table((torque.name,), ("N·m",), torque.rate_hz, values[:, None], torque.start_s)
         return envelope(table, _TREND)

@@ -2,20 +2,18 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import signal
 
 from emg_processing import Preprocessing, envelope
+from impedance_core import units
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 from impedance_core.recording import Channel, Recording, Table
 from joint_impedance.trial import Trial
 
-_RADIANS = {"rad": 1.0, "radian": 1.0, "radians": 1.0, "mrad": 1e-3}
-_RADIANS |= dict.fromkeys(("deg", "degree", "degrees", "°", "º"), np.pi / 180)
-_NEWTON_METRES = {"nm": 1.0, "nmm": 1e-3, "mnm": 1e-3, "ncm": 1e-2}
-_NEWTON_METRES |= {"lbfft": 1.355818, "ftlbf": 1.355818, "ftlb": 1.355818, "lbfin": 0.112985}
 _RAW = Preprocessing(notch_hz=(50.0, 60.0))
 _ENVELOPES = Preprocessing(highpass_hz=None, lowpass_hz=None, rectify=False)
 _SLOWEST_RAW_HZ = 150.0
@@ -38,7 +36,7 @@ def mechanics(
     angles, torques = (_on_grid(channel, slower) for channel in channels)
     return Trial(
         angles * _radians_per_unit(channels[0], angle_unit, recording.source, notes),
-        torques * newton_metres_per_unit(channels[1], recording.source, notes),
+        torques * newton_metres_per_unit(channels[1], recording.source),
         slower.rate_hz,
         start_s=slower.start_s,
         span=span,
@@ -46,19 +44,23 @@ def mechanics(
     )
 
 
-def newton_metres_per_unit(torque: Channel, source: str, notes: list[str]) -> float:
+def newton_metres_per_unit(torque: Channel, source: str) -> float:
     """Return the factor that takes a torque channel to N·m."""
-    unit = re.sub(r"[\s·⋅*._-]", "", torque.unit).casefold()
-    if unit and unit not in _NEWTON_METRES:
-        notes.append(f"{source}: {torque.name} is in {torque.unit!r}, and is taken as N·m")
-    return _NEWTON_METRES.get(unit, 1.0)
+    if (scale := units.factor(torque.unit, "N·m")) is None:
+        raise InputError(
+            f"{source}: {torque.name!r} is in {torque.unit}, which is no torque that can be "
+            "converted to N·m; choose another column, or convert this one"
+        )
+    return scale
 
 
 def _radians_per_unit(angle: Channel, given: str, source: str, notes: list[str]) -> float:
-    unit = (given or angle.unit).strip().casefold()
-    named = [word for word in re.findall(r"[a-z]+", angle.name.casefold()) if word in _RADIANS]
-    if unit in _RADIANS or named:
-        return _RADIANS[unit if unit in _RADIANS else named[-1]]
+    if units.is_stated(given or angle.unit):
+        stated = replace(angle, unit=given or angle.unit, values=np.ones(1))
+        return float(units.converted(stated, "rad", source).values[0])
+    for word in reversed(re.findall(r"[a-z]{3,}", angle.name.casefold())):
+        if scale := units.factor(word, "rad"):
+            return scale
     known = angle.values[np.isfinite(angle.values)]
     # No joint lies a full turn from its zero, or is perturbed by ±20° RMS.
     if len(known) and (np.abs(np.median(known)) > 2 * np.pi or known.std() > 0.35):
@@ -67,8 +69,6 @@ def _radians_per_unit(angle: Channel, given: str, source: str, notes: list[str])
             "--angle-unit says otherwise"
         )
         return np.pi / 180
-    if unit:
-        notes.append(f"{source}: {angle.name} is in {angle.unit!r}, and is taken as radians")
     return 1.0
 
 

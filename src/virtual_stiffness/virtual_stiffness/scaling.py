@@ -6,11 +6,12 @@ import numpy as np
 from pydantic import model_validator
 
 from emg_processing.selection import envelopes_of
+from impedance_core import units
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError, naming
 from impedance_core.generic_arm import CHANNELS, Anatomy
 from impedance_core.models import Settings, option
-from impedance_core.recording import Channel, Recording
+from impedance_core.recording import Recording
 from virtual_stiffness import (
     ForceEstimator,
     ForceModel,
@@ -19,7 +20,6 @@ from virtual_stiffness import (
     arm,
 )
 
-_METRES = {"": 1.0, "m": 1.0, "cm": 0.01, "mm": 0.001}
 # Frames closer than this are nearly copies, and would flatter the cross-validation.
 _APART_S = 0.2
 
@@ -112,6 +112,8 @@ def _observations(
     time, estimator = frames.time, ForceEstimator(model, frames.step_s)
     estimate = estimator.process(frames.values, estimator.measured_in(recording, time))
     channels = recording.select(columns)
+    if perturbed:
+        channels = [units.converted(channel, "m", recording.source) for channel in channels]
     values = np.column_stack([channel.at(time) for channel in channels])
     force = np.column_stack([channel.at(time) for channel in recording.select(model.targets)])
     residual = force - estimate.force if perturbed else np.zeros_like(force)
@@ -119,14 +121,8 @@ def _observations(
     rows = known[np.unique(time[known] // _APART_S, return_index=True)[1]]
     values = values[rows]
     if perturbed and len(rows):
-        values = (values - values.mean(axis=0)) * [_metres(c, recording.source) for c in channels]
+        values = values - values.mean(axis=0)
     return [estimate.norm[rows], estimate.activation[rows], values, residual[rows]]
-
-
-def _metres(channel: Channel, source: str) -> float:
-    if channel.unit not in _METRES:
-        raise InputError(f"{source}: {channel.name!r} is in {channel.unit}; give m, cm or mm")
-    return _METRES[channel.unit]
 
 
 def _from_perturbations(activation: Array, displacement: Array, residual: Array) -> StiffnessMap:

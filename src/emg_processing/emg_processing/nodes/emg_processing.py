@@ -9,8 +9,10 @@ from pydantic import Field
 
 from emg_processing.params import FilterParams
 from emg_processing.settings import PRESETS, Preprocessing
+from emg_processing.signal_check import Expected, LiveCheck
 from emg_processing.stream import EnvelopeStream
 from impedance_core import topics
+from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 from impedance_core.join import BlockStream
 from impedance_core.messages import NS_PER_S, WARN, Block, Joints, StreamInfo, to_stamp
@@ -28,6 +30,9 @@ class ProcessingParams(FilterParams):
     model: str = Field(
         default="", description="model file; its channels and preprocessing replace the preset"
     )
+    check: bool = Field(
+        default=True, description="refuse EMG whose kind or gain is far from the given model's"
+    )
 
 
 @dataclass(frozen=True)
@@ -37,13 +42,12 @@ class _Needs:
     source: str
     channels: tuple[str, ...]
     settings: Preprocessing
+    expected: Expected | None = None
 
 
 def _parse(content: dict[str, Any], source: str) -> _Needs:
-    if not content.get("preprocessing") or not content.get("channels"):
-        raise InputError(f"{source}: this model takes no EMG; calibrate one with --emg")
-    settings = Preprocessing.parsed(content["preprocessing"], source, "calibrate again")
-    return _Needs(source, tuple(content["channels"]), settings)
+    expected = Expected.of(content, source)
+    return _Needs(source, expected.channels, expected.chain, expected)
 
 
 class EmgProcessing(Stage):
@@ -61,6 +65,9 @@ class EmgProcessing(Stage):
         self._absent: list[int] = []
         self._last: Block | None = None
         self._warning_s = 0.0
+        self._tag = ""
+        self._scale: Array | None = None
+        self._check: LiveCheck | None = None
         self._stream = EnvelopeStream(PRESETS["envelope"], 1.0, 1)
         self._stream.process(np.zeros((1, 1)))
         self._publish = io.publisher(topics.ENVELOPE)
@@ -70,6 +77,8 @@ class EmgProcessing(Stage):
         changed = bool(self._info.names)
         self._info, self._last = info, None
         self._restart(strict=not changed)
+        if self.params.check and self._needs.expected and not changed:
+            self._check = LiveCheck(self._needs.expected, info.rate_hz)
         if changed:
             self._fault("stream changes")
             self.io.log(f"the EMG is now {len(info.names)} channels at {info.rate_hz:g} Hz")
@@ -91,6 +100,11 @@ class EmgProcessing(Stage):
         if list(self._names) == names:
             self._columns = slice(None)  # a view, where picking would copy each block
         self._stream = EnvelopeStream(self._needs.settings, self._info.rate_hz, len(self._names))
+        self._tag, self._scale, self._check = self._needs.settings.tag, None, None
+        if expected := self._needs.expected:
+            stated = dict(zip(names, self._info.units, strict=False))
+            scale = expected.scale([str(stated.get(name, "")) for name in self._names])
+            self._scale = scale if (scale != 1).any() else None
 
     def _on_block(self, block: Block) -> None:
         lost = self._lost_before(block) if len(block.values) else None
@@ -136,15 +150,22 @@ class EmgProcessing(Stage):
         values = block.values[first:end, self._columns]
         if self._absent:
             values[:, self._absent] = np.nan
+        if self._scale is not None:
+            values = values * self._scale
+        for line in self._check.add(values) if self._check else ():
+            self.io.warn(line)
         rows, frames = self._stream.process(values)
         for row, frame in zip(rows.tolist(), frames, strict=True):
-            self._publish(Joints(self._stamp(block, first + row), self._names, frame))
+            self._publish(
+                Joints(self._stamp(block, first + row), self._names, frame, frame=self._tag)
+            )
 
     def _adopt(self, needs: _Needs) -> None:
         old, self._needs = self._needs.settings, needs
         same_filters = old.changed(rest=needs.settings.rest, mvc=needs.settings.mvc)
         if needs.channels == self._names and same_filters == needs.settings:
             self._stream.normalise(needs.settings)
+            self._tag, self._check = needs.settings.tag, None
         else:
             previous = self._stream
             self._restart(strict=True)

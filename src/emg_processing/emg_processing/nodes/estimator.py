@@ -20,6 +20,7 @@ from impedance_core.topics import Topic
 
 _ANGLES = {"robot": topics.JOINT_STATES, "person": topics.PERSON_JOINTS}
 _PARTS = ("position", "velocity", "effort")
+_OFF_STEP_FRAMES = 5  # in a row; fewer are lost frames
 #: Makes a topic's message from a stamp and a frame's outputs.
 Former = Callable[[int, Array], Joints | Wrench]
 
@@ -38,6 +39,31 @@ class EstimatorParams(Params):
 
 class AnyMethodParams(EstimatorParams):
     method: str = Field(default="", description="the kind of model to wait for, without `model`")
+
+
+class _Match:
+    """Tell whether frames are those of a model's own filters, by their tag and their stamps."""
+
+    def __init__(self, model: Any) -> None:
+        self._tag, self._step_s = model.preprocessing.tag, model.preprocessing.step_s
+        self._last: int | None = None
+        self._off_step = 0
+
+    def problem(self, frame: Joints) -> str:
+        last, self._last = self._last, frame.stamp
+        apart_s = self._step_s if last is None else (frame.stamp - last) / NS_PER_S
+        self._off_step = 0 if 0.6 < apart_s / self._step_s < 1.5 else self._off_step + 1
+        if frame.frame and frame.frame != self._tag:
+            return (
+                "the envelopes lack this model's filters, step or scale; give the same model to "
+                "emg_processing, as model:= does"
+            )
+        if self._off_step >= _OFF_STEP_FRAMES:
+            return (
+                f"the envelopes are not the model's {self._step_s:g} s apart; publish them at that "
+                "step, or calibrate at theirs"
+            )
+        return ""
 
 
 class EstimatorNode(Stage):
@@ -63,6 +89,7 @@ class EstimatorNode(Stage):
         self._publishers = {topic: io.publisher(topic) for topic in self.TOPICS or offered}
         self._slot = ModelSlot(io, params.model, self._parse, kind)
         self._origin: int | None = None
+        self._match: _Match | None = None
         angles = Side(_ANGLES[params.angles], wait=self._needs_angles, max_age_s=params.max_age)
         Join(io, topics.ENVELOPE, [angles] * self._method.estimator.MEASURES, self._on_frame)
 
@@ -84,9 +111,18 @@ class EstimatorNode(Stage):
 
     def _on_frame(self, frame: Joints, state: Joints | None = None) -> None:
         stamp, health = frame.stamp, self.io.health
-        self._slot.advance(stamp)
-        if self._slot.current is None:
+        if self._slot.advance(stamp) or self._match is None:
+            self._match = self._slot.current and _Match(self._slot.current[0].model)
+        if self._slot.current is None or self._match is None:
             health.set(message="waiting for a model")
+            self._publish_nothing(stamp)
+            return
+        if problem := self._match.problem(frame):
+            # A run that changes its models passes through this, but one set up so never leaves it.
+            if self.params.model and self._origin is None:
+                raise InputError(f"{self.params.model}: {problem}")
+            self.io.warn(problem)
+            health.set(WARN, problem)
             self._publish_nothing(stamp)
             return
         estimator, formers = self._slot.current

@@ -39,7 +39,7 @@ def _run(options: argparse.Namespace) -> None:
             choices = f" ({', '.join(argument.choices)})" if argument.choices else ""
             show(f"  {name + ':=' + argument.default:<22} {argument.description}{choices}")
         return
-    os.environ.setdefault("RCUTILS_CONSOLE_OUTPUT_FORMAT", "{name}: {message}")
+    os.environ.setdefault("RCUTILS_CONSOLE_OUTPUT_FORMAT", "{message}")
     require_ros()
     graph = prepare(config, parse_assignments(options.assignments))
     specs = [

@@ -68,6 +68,8 @@ class Host(NodeIo):
             self.end("refused", str(error))
         elif isinstance(error, RunError):
             self.end("failed", str(error))
+        elif isinstance(error, MemoryError):
+            self.end("failed", f"node {self.name} ran out of memory; close other programs")
         elif self.outcome != "failed":
             self.log("".join(traceback.format_exception(error)), "error")
             self.end("failed", f"node {self.name} failed: {error!r}")

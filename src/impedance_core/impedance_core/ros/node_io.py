@@ -1,5 +1,6 @@
 """`Io` on an rclpy node: topics, timers and services, with every message counted."""
 
+import os
 import threading
 from collections.abc import Callable
 from functools import partial
@@ -10,7 +11,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Trigger
 
-from impedance_core.hosting import Io, Level
+from impedance_core.hosting import Io, Level, worded
 from impedance_core.messages import ros_class
 from impedance_core.topics import Topic, ValueT
 
@@ -140,6 +141,8 @@ class NodeIo(Io):
     def log(self, message: str, level: Level = "info") -> None:
         # rclpy ties a severity to each calling line.
         logger = self.node.get_logger()
+        if os.environ.get("RCUTILS_CONSOLE_OUTPUT_FORMAT") == "{message}":
+            message = worded(logger.name, message, level)
         if level == "info":
             logger.info(message)
         elif level == "warning":

@@ -10,6 +10,7 @@ from typing import Any
 
 from pydantic import Field
 
+from impedance_core import __version__
 from impedance_core.errors import InputError
 from impedance_core.models import Settings
 from impedance_core.session.config import Config, Entry, NodeEntry
@@ -38,10 +39,14 @@ class Node(Settings):
 
 
 class Graph(Settings):
-    """One run, as its session stores it in parameters.yaml. `started` also identifies it."""
+    """One run, as its session stores it in parameters.yaml. `started` also identifies it.
+
+    `software` is the version that ran it; sessions of format 1 do not say.
+    """
 
     protocol: str = Field(pattern=r"^\w+$")
     experiment: str = ""
+    software: str = ""
     started: str
     arguments: dict[str, str]
     nodes: dict[str, Node]
@@ -133,6 +138,7 @@ def resolve(config: Config, given: Mapping[str, str]) -> Graph:
     return Graph(
         protocol=config.protocol,
         experiment=config.experiment,
+        software=__version__,
         started=started,
         arguments=arguments,
         nodes=nodes,
@@ -160,8 +166,15 @@ def _arguments(config: Config, given: Mapping[str, str]) -> dict[str, str]:
 
 
 def holds(conditions: Mapping[str, Iterable[str]], arguments: Mapping[str, str]) -> bool:
-    """Whether each of these arguments has one of its listed values."""
-    return all(_argument(name, arguments) in values for name, values in conditions.items())
+    """Whether each of these arguments has one of its listed values.
+
+    A renamed protocol also counts as its experiment.
+    """
+    also = {"protocol": arguments.get("experiment")}
+    return all(
+        not {_argument(name, arguments), also.get(name)}.isdisjoint(values)
+        for name, values in conditions.items()
+    )
 
 
 def runs(entry: Entry, arguments: Mapping[str, str]) -> bool:

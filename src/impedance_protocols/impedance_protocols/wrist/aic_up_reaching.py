@@ -129,7 +129,7 @@ class AicUpReaching(WristProtocol):
         for name, model in models.items():
             self.io.log(f"{name}: {'; '.join(describe(model))}")
             if self._out:
-                model.save(self._out / f"{name}.yaml")
+                self.stamped(model).save(self._out / f"{name}.yaml")
         self.say_fit((), both[0].warnings)
         self._adopt(models[params.controller])
         return models[params.controller]

@@ -11,6 +11,7 @@ from impedance_core.arrays import Array
 from impedance_core.plant_commands import JointPush
 from impedance_core.scores import r_squared, rmse
 from impedance_core.session.folder import Session
+from impedance_protocols.reporting import plant_obeyed
 from impedance_viz import plots
 from impedance_viz.report import Report, shown
 
@@ -35,6 +36,10 @@ def analyse(session: Session, report: Report) -> None:
         report.headlines.append(f"The robot follows the target with R² {scores['r2']:.2f}.")
     if math.isfinite(ratio := scores["stiffness_ratio"]):
         report.headlines.append(f"Co-contraction makes it {ratio:.1f} times as stiff.")
+        report.text(
+            "How much stiffer is largely the fit's own rule, which ties the cue to stiffen to a "
+            "high drive of both muscles. It is no measurement of the person's stiffness."
+        )
     report.heading("Scores")
     report.table(["measure", "value"], [(words, scores[key]) for key, words in _MEASURES.items()])
     _add_pushes(session, report)
@@ -74,6 +79,8 @@ def _scores(session: Session) -> dict[str, float]:
     time, target, level, phase = _cues(session)
     q = session.series(topics.JOINT_STATES).at(time)
     stiffness = session.series(topics.JOINT_GAINS).at(time)
+    if not plant_obeyed(session):
+        stiffness[:] = np.nan
     following = np.isin(phase, ["track", "play"])
     still = np.isin(phase, ["ready", "play"]) & (np.abs(np.nan_to_num(target)) < 0.05)
     rest, stiff = (
@@ -94,7 +101,7 @@ def _scores(session: Session) -> dict[str, float]:
 def _add_pushes(session: Session, report: Report) -> None:
     keys = ("cocontraction", "stiffness", "deflection_rad", "predicted_rad")
     pushes = [{key: t[key] for key in keys} for t in session.trials if t["block"] == "push"]
-    report.results["push"] = pushes
+    report.results["push"] = pushes = pushes if plant_obeyed(session) else []
     if pushes:
         report.heading("Under a constant push")
         report.table(
