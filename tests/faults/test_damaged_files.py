@@ -16,7 +16,7 @@ DAMAGE = {
     "cut short": (lambda text: text[: text.index("\nscores")], "no format_version"),
     "empty": (lambda text: "", "holds no YAML"),
     "zeros": (lambda text: text[:200] + "\0" * 50 + text[250:], "not valid YAML"),
-    "newer": (lambda text: text.replace("format_version: 1", "format_version: 2"), "upgrade"),
+    "newer": (lambda text: text.replace("format_version: 1", "format_version: 99"), "upgrade"),
     "bad step": (lambda text: text.replace("step_s: 0.04", "step_s: soon"), "step_s"),
     "not finite": (lambda text: text.replace("\nscale:", "\nscale: .nan #"), "scale"),
 }
@@ -39,7 +39,7 @@ def test_a_damaged_model(rig, model, kind):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("format_version: 2\ninclude: [aic_up_tracking.yaml]", "upgrade"),
+        ("format_version: 99\ninclude: [aic_up_tracking.yaml]", "upgrade"),
         ("format_version: 1\ninclude: [aic_up_tr", "not valid YAML"),
         ("format_version: 1\nprotocol: mine", "description"),
         ("format_version: 1\ninclude: [aic_up_tracking.yaml]\nnodes: {plant: 3}", "nodes.plant"),

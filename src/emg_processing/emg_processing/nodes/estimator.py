@@ -52,7 +52,8 @@ class _Match:
     def problem(self, frame: Joints) -> str:
         last, self._last = self._last, frame.stamp
         apart_s = self._step_s if last is None else (frame.stamp - last) / NS_PER_S
-        self._off_step = 0 if 0.6 < apart_s / self._step_s < 1.5 else self._off_step + 1
+        fits = apart_s <= 0 or 0.6 < apart_s / self._step_s < 1.5  # or the clock was set back
+        self._off_step = 0 if fits else self._off_step + 1
         if frame.frame and frame.frame != self._tag:
             return (
                 "the envelopes lack this model's filters, step or scale; give the same model to "
