@@ -17,7 +17,6 @@ from impedance_core.local import LocalGraph
 from impedance_core.messages import Joints
 from impedance_core.urdf import Description, find_file, read_mesh
 from impedance_protocols.study import participant, wired
-from impedance_protocols.wrist.protocol import WristParams
 from impedance_protocols.wrist.simulated import quick_model
 from impedance_viz.layout import Layout
 from impedance_viz.robot import Robot
@@ -94,7 +93,7 @@ def test_the_tool_has_the_commanded_stiffness_even_at_the_largest_gains(urdf):
 @pytest.fixture(scope="module")
 def wrist_model(tmp_path_factory):
     path = tmp_path_factory.mktemp("own") / "model.yaml"
-    quick_model(0, WristParams().preprocessing).save(path)
+    quick_model(0).save(path)
     return str(path)
 
 

@@ -13,7 +13,6 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from robot_stand_ins import IIWA, KR16, PRESETS, lab_with
 
 from impedance_protocols.study import participant, simulate
-from impedance_protocols.wrist.protocol import WristParams
 from impedance_protocols.wrist.simulated import quick_model
 
 
@@ -50,7 +49,7 @@ if __name__ == "__main__":
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     logging.disable(logging.WARNING)
     with tempfile.TemporaryDirectory() as folder:
-        quick_model(0, WristParams().preprocessing).save(path := Path(folder, "model.yaml"))
+        quick_model(0).save(path := Path(folder, "model.yaml"))
         protocols(str(path))
     print("preset | seconds to the safe stiffness after SIGKILL | after SIGSTOP")
     for index, preset in enumerate(PRESETS):
