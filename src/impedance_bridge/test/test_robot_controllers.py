@@ -91,7 +91,7 @@ def lab(needs_ros):
 
 @contextmanager
 def bridge(**parameters):
-    given = {"timeout": 10.0, "rate": 25.0, **parameters}
+    given = {"timeout": 10.0, "rate": 25.0, "watchdog": "none", **parameters}
     words = [word for name, value in given.items() for word in ("-p", f"{name}:={value}")]
     process = subprocess.Popen([sys.executable, "-c", MAIN, "--ros-args", *words])
     try:
@@ -207,6 +207,9 @@ def test_in_joint_space_a_stale_estimate_ramps_to_safety_and_then_nothing_is_sen
     ("values", "words"),
     [
         ({"controller": "crisp"}, "CRISP takes no damping"),
+        ({"controller": "fzi"}, "fzi takes no damping"),
+        ({"controller": "forward"}, "set space to joint"),
+        ({"follow": "wrist=a"}, "follow: name each once"),
         ({"speed": "max"}, "real time"),
         ({"position_topic": "my pose"}, "position_topic"),
         ({"stiffness_max": "50,10"}, "stiffness_safe <= stiffness_max"),
