@@ -3,7 +3,7 @@ BIN := .venv/bin
 # .venv has a ROS of its own, which must not mix with one that the shell has sourced.
 unexport PYTHONPATH AMENT_PREFIX_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: setup demo test lint bench reference lock
+.PHONY: setup demo test lint bench validate reference lock
 
 setup: .venv/installed
 
@@ -28,6 +28,10 @@ test: lint
 bench: setup
 	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[bench]'
 	$(BIN)/python benchmarks/run.py
+
+# Recomputes the manual's figures on real recordings, from the folder MYOIMP_DATA.
+validate: setup
+	set -e; for script in validation/*.py; do echo "== $$script"; $(BIN)/python $$script; done
 
 reference: setup
 	$(BIN)/python docs/make_reference.py

@@ -1,6 +1,7 @@
 """A model knows its signal: units are converted, and what cannot be is named."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -225,3 +226,27 @@ def test_the_version_is_printed(capsys):
     with pytest.raises(SystemExit):
         main(["--version"])
     assert capsys.readouterr().out == f"myoimpedance {__version__}\n"
+
+
+def test_an_output_never_replaces_a_recording(force, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    force.save("force.yaml")
+    emg = wrist(2).table(NAMES)
+    for name in ("a.csv", "b.csv"):
+        header = ",".join(["time", *NAMES])
+        np.savetxt(name, np.c_[emg.time, emg.values], delimiter=",", header=header, comments="")
+    recorded = Path("b.csv").read_bytes()
+    assert main(["estimate", "force.yaml", "a.csv", "--out", "b.csv"]) == 2
+    assert "is no estimate" in capsys.readouterr().err
+    with pytest.raises(InputError, match="is no model"):
+        force.save("b.csv")
+    assert Path("b.csv").read_bytes() == recorded
+    for earlier in ("time,q,stiffness,damping", "time,elbow_torque,elbow_stiffness"):
+        Path("e.csv").write_text(earlier + "\n")
+        assert [main(["estimate", "force.yaml", "a.csv", "--out", "e.csv"]) for _ in "ab"] == [0, 0]
+
+
+def test_running_out_of_memory_takes_one_line(monkeypatch, capsys):
+    monkeypatch.setattr("emg_processing.load_model", lambda path: np.empty(2**60, np.uint8))
+    assert main(["estimate", "model.yaml", "a.csv", "--out", "e.csv"]) == 2
+    assert capsys.readouterr().err.startswith("error: out of memory")

@@ -1,5 +1,6 @@
 """Envelopes of whole recordings: causal, as the live node gives them, or zero-phase."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -11,7 +12,7 @@ from emg_processing.settings import Preprocessing
 from emg_processing.stream import EnvelopeStream, normalisation, pool_channels
 from emg_processing.whitening import Whitener
 from impedance_core.arrays import Array
-from impedance_core.recording import Table
+from impedance_core.recording import Aligned, Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +49,31 @@ def envelope(
             smooth = np.sqrt(np.maximum(np.maximum(smooth, 0) ** 2 - np.square(settings.noise), 0))
         smooth = pool_channels(np.maximum((smooth - rest) / span, floor), settings)
         values = np.where(np.isnan(values), np.nan, smooth)
+    return _frames(stream, emg.start_s + rows / emg.rate_hz, values)
+
+
+def envelope_in_blocks(blocks: Iterable[Array], emg: Aligned, settings: Preprocessing) -> Envelopes:
+    """Return the causal envelopes of `emg`, whose samples come as `blocks` (rows, channels)."""
+    stream = EnvelopeStream(settings, emg.rate_hz, len(emg.names))
+    most = int(len(emg) / (stream.step_s * emg.rate_hz)) + 2
+    rows, values = np.empty(most), np.empty((most, len(emg.names)))
+    frames = samples = 0
+    for block in blocks:
+        with np.errstate(over="ignore"):
+            ends, found = stream.process(block.astype(np.float32))
+        rows[frames : frames + len(ends)], values[frames : frames + len(ends)] = (
+            samples + ends,
+            found,
+        )
+        frames, samples = frames + len(ends), samples + len(block)
+    return _frames(stream, emg.start_s + rows[:frames] / emg.rate_hz, values[:frames])
+
+
+def _frames(stream: EnvelopeStream, time: Array, values: Array) -> Envelopes:
     notes = stream.notes
     if stream.missing:
         notes += (f"{stream.missing} EMG samples are missing; gaps over 50 ms have no envelope",)
-    return Envelopes(emg.start_s + rows / emg.rate_hz, values, stream.step_s, notes)
+    return Envelopes(time, values, stream.step_s, notes)
 
 
 def _zero_phase(emg: Table, settings: Preprocessing, causal_band: bool) -> Array:

@@ -1,15 +1,15 @@
 """Choosing a recording's EMG and its filters, the same way for every method."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from typing import Annotated
 
 from pydantic import InstanceOf
 
-from emg_processing.offline import Envelopes, envelope
+from emg_processing.offline import Envelopes, envelope, envelope_in_blocks
 from emg_processing.settings import PRESETS, Preprocessing, Preset
 from emg_processing.signal_check import Expected
 from emg_processing.signal_profile import Meter
+from impedance_core.arrays import Array
 from impedance_core.console import say_each
 from impedance_core.errors import InputError, naming
 from impedance_core.models import Settings, option
@@ -77,20 +77,28 @@ def model_envelopes(
     expected: Expected, recording: Recording, columns: str | None = None
 ) -> Envelopes:
     """Return a model's envelopes from a recording, and warn if that is not the model's signal."""
-    emg = recording.table(model_columns(recording, expected.channels, expected.source, columns))
+    emg = recording.aligned(model_columns(recording, expected.channels, expected.source, columns))
     with naming(recording.source):
         scale = expected.scale(emg.units)
-    if (scale != 1).any():
-        emg = replace(emg, units=expected.signal.units, values=emg.values * scale)
-    frames = envelopes_of(emg, expected.chain, recording.source)
-    findings = expected.findings(Meter.of(emg))
+    meter = Meter(emg.names, expected.signal.units, emg.rate_hz)
+
+    def blocks() -> Iterator[Array]:
+        for table in emg.blocks():
+            meter.add(values := table.values * scale)
+            yield values
+
+    frames = _told(envelope_in_blocks(blocks(), emg, expected.chain), recording.source)
+    findings = expected.findings(meter)
     say_each("warning", (f"{recording.source}: {finding.text}" for finding in findings))
     return frames
 
 
 def envelopes_of(emg: Table, settings: Preprocessing, source: str) -> Envelopes:
     """Return causal envelopes, telling the user what the filters noticed."""
-    frames = envelope(emg, settings)
+    return _told(envelope(emg, settings), source)
+
+
+def _told(frames: Envelopes, source: str) -> Envelopes:
     say_each("note", frames.notes)
     if not len(frames.time):
         raise InputError(f"{source}: too short for a single estimate; give a longer recording")

@@ -7,7 +7,7 @@ import numpy as np
 
 from impedance_core.arrays import Array
 from impedance_core.models import Pattern, Signal
-from impedance_core.recording import Table
+from impedance_core.recording import Aligned, Table
 
 WINDOW_S = 0.1
 _REST, _PEAK = 5, 99  # percentiles of the amplitude
@@ -31,11 +31,11 @@ class Meter:
         self._windows = [np.empty((5, 0, len(names)))]
 
     @classmethod
-    def of(cls, table: Table) -> "Meter":
-        """Return the meter of a whole table."""
-        meter = cls(table.names, table.units, table.rate_hz)
-        for start in range(0, len(table.values), step := 200 * meter.width):
-            meter.add(table.values[start : start + step])
+    def of(cls, emg: Table | Aligned) -> "Meter":
+        """Return the meter of a whole recording."""
+        meter = cls(emg.names, emg.units, emg.rate_hz)
+        for table in emg.blocks() if isinstance(emg, Aligned) else [emg]:
+            meter.add(table.values)
         return meter
 
     @classmethod

@@ -48,7 +48,7 @@ def with_signal(model: ModelT, recordings: Sequence[Recording]) -> ModelT:
     channels, chain = getattr(model, "channels", ()), getattr(model, "preprocessing", None)
     if not (channels and chain):
         return model.stamped(None)
-    meters = [Meter.of(recording.table(channels)) for recording in recordings]
+    meters = [Meter.of(recording.aligned(channels)) for recording in recordings]
     # The trial that states most of its units stands for all.
     whole = Meter.joined(meters, max((m.units for m in meters), key=lambda u: sum(map(bool, u))))
     model = model.stamped(whole.signal(takes_raw(chain)))

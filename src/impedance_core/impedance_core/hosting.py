@@ -80,6 +80,10 @@ class Io(ABC):
     def log(self, message: str, level: Level = "info") -> None:
         """Tell the user something."""
 
+    def is_anyone_busy(self) -> bool:
+        """Whether a node of the run is at work in the `background`."""
+        return False
+
     def warn(self, message: str) -> None:
         """Tell the user of a doubt, once. The session's report repeats it."""
         told = [text for key, text in self.health.values.items() if key.startswith(WARNING)]

@@ -7,14 +7,13 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
+from impedance_core import units
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 from impedance_core.mapped import windows
 from impedance_core.recording import Channel, Recording
 
-_DEGREES = ("deg", "degree", "degrees", "°", "grados")
 _MOST_LABELS = 20
-_RADIANS = ("rad", "radian", "radians")
 
 
 def held(channel: Channel, time: Array) -> Array:
@@ -26,18 +25,18 @@ def held(channel: Channel, time: Array) -> Array:
 
 def in_radians(channel: Channel, source: str) -> tuple[Channel, tuple[str, ...]]:
     """Return an angle channel in rad, and a note if its unit had to be told from its range."""
-    unit, notes = channel.unit.casefold(), []
+    if units.known(channel.unit):
+        return units.converted(channel, "rad", source), ()
     reach = np.nanmax(np.abs(channel.values), initial=0.0)
-    if unit not in _DEGREES + _RADIANS and reach > 2 * math.pi:
-        if reach > 720:
-            raise InputError(
-                f"{source}: {channel.name!r} reaches {reach:g}, which is no angle; "
-                "give a column in radians or degrees"
-            )
-        unit = "deg"
-        notes.append(f"{source}: {channel.name!r} reaches {reach:g}, so it is read as degrees")
-    values = np.radians(channel.values) if unit in _DEGREES else channel.values
-    return replace(channel, unit="rad", values=values), tuple(notes)
+    if reach <= 2 * math.pi:
+        return replace(channel, unit="rad"), ()
+    if reach > 720:
+        raise InputError(
+            f"{source}: {channel.name!r} reaches {reach:g}, which is no angle; "
+            "give a column in radians or degrees"
+        )
+    note = f"{source}: {channel.name!r} reaches {reach:g}, so it is read as degrees"
+    return units.converted(replace(channel, unit="deg"), "rad", source), (note,)
 
 
 def mapped(channel: Channel, mapping: str, source: str) -> Channel:

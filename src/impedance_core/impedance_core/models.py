@@ -90,6 +90,7 @@ class Model(Settings):
 
     def save(self, path: str | Path) -> None:
         """Write the model. `format_version` goes last, so that a cut-off copy is refused."""
+        _check_replaceable(path)
         content = self.model_dump(mode="json")
         content["signal"] = content.pop("signal")
         del content["format_version"]
@@ -139,3 +140,12 @@ def option(default: Any, description: str, metavar: str = "", **rules: Any) -> A
     }
     shown |= {"metavar": metavar} if metavar else {}
     return Field(default=default, description=description, json_schema_extra=shown, **rules)
+
+
+def _check_replaceable(path: str | Path) -> None:
+    """Refuse to write a model over a file that is not one, such as a recording."""
+    path = Path(path)
+    if path.is_file() and path.stat().st_size and path.suffix not in (".yaml", ".yml"):
+        with path.open("rb") as stream:
+            if stream.read(6) != b"kind: ":
+                raise InputError(f"{path}: exists and is no model; choose another --out")

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from impedance_core import topics
-from impedance_core.errors import InputError
+from impedance_core.errors import InputError, RunError
 from impedance_core.join import SAME_INSTANT, Join, Side
 from impedance_core.messages import Block, StreamInfo, Task, to_stamp
 from impedance_core.models import read_model
@@ -20,6 +20,7 @@ from impedance_core.topics import Topic
 _PATIENCE_S = 2.0
 #: A delay longer than this (s) is not made up for: the robot would move in fast motion.
 _LONGEST_CATCH_UP_S = 1.0
+_STALL_TOLD_S, _STALL_ENDS_S = 10, 60
 
 
 class SourceParams(PacedParams):
@@ -63,11 +64,14 @@ class Source(Stage):
         self._paced = math.isfinite(params.pace) and io.node is not None
         self._patience_s = _PATIENCE_S + step / params.pace
         self._running = False
+        self._watched = self._idle_s = 0
         self._publish_info = io.publisher(topics.EMG_INFO)
         self._publish = io.publisher(topics.EMG_RAW)
         Join(io, topics.TASK, sides, self._on_task)
         if math.isfinite(params.pace):
             io.every(max(step / params.pace / 4, 0.001), self._pump)
+        else:
+            io.every(1.0, self._watch)
 
     def produce(self, first: int, count: int) -> np.ndarray | None:
         """Return up to `count` samples (rows, channels) from index `first`; None at the end."""
@@ -105,6 +109,17 @@ class Source(Stage):
             self._blocks += 1
             self._samples += len(values)
         self.io.soon(self._pump)
+
+    def _watch(self) -> None:
+        """Say so if the lockstep loop stops, and in the end give up. Only seconds awake count."""
+        self._pump()
+        moving = self._blocks != self._watched or self.io.is_anyone_busy() or not self._running
+        self._watched, self._idle_s = self._blocks, 0 if moving else self._idle_s + 1
+        stall = f"the run has stalled at {self._samples / self.info.rate_hz:.2f} s"
+        if self._idle_s == _STALL_TOLD_S:
+            self.io.log(f"{stall}: a node does not answer", "warning")
+        elif self._idle_s > _STALL_ENDS_S:
+            raise RunError(f"{stall}; look for another program on its topics, then use resume:=")
 
     def _answered(self) -> bool:
         if not self._samples or not self.io.is_published(topics.TASK):

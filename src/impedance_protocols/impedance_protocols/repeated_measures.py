@@ -3,6 +3,7 @@
 statsmodels has no correction for sphericity, so the epsilons are computed here.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -13,6 +14,9 @@ from scipy import linalg, stats
 
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
+
+#: With fewer participants or trials than this, every p is NaN.
+FEWEST = 3
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,8 @@ class Effect:
 
     def corrected_p(self, epsilon: float) -> float:
         """Return p with both degrees of freedom multiplied by `epsilon`."""
+        if math.isnan(self.p):
+            return math.nan
         return float(stats.f.sf(self.f, epsilon * self.df[0], epsilon * self.df[1]))
 
 
@@ -62,8 +68,15 @@ def anova(values: Array, factors: Sequence[str]) -> list[Effect]:
         name = " × ".join(factors[axis] for axis in axes)
         share = f * above / (f * above + below)
         df = round(above), round(below)
+        p = p if len(values) >= FEWEST else math.nan
         effects.append(Effect(name, f, df, p, share, *_sphericity(values, axes)))
     return effects
+
+
+def paired_p(first: Array, second: Array) -> float:
+    """Return the p of a paired t test; NaN if the pairs are too few, or all differ alike."""
+    testable = len(first) >= FEWEST and np.ptp(first - second) > 1e-12
+    return float(stats.ttest_rel(first, second).pvalue) if testable else math.nan
 
 
 def bonferroni(values: Array) -> dict[tuple[int, int], float]:
@@ -71,17 +84,12 @@ def bonferroni(values: Array) -> dict[tuple[int, int], float]:
     from statsmodels.stats.multitest import multipletests
 
     pairs = list(combinations(range(values.shape[1]), 2))
-    raw = [
-        stats.ttest_rel(values[:, i], values[:, j]).pvalue
-        if np.ptp(values[:, i] - values[:, j]) > 1e-12
-        else np.nan
-        for i, j in pairs
-    ]
+    raw = [paired_p(values[:, i], values[:, j]) for i, j in pairs]
     return dict(zip(pairs, multipletests(raw, method="bonferroni")[1].tolist(), strict=True))
 
 
 def wilcoxon_p(first: Array, second: Array) -> float:
-    """Return the two-sided p of the signed-rank test; NaN with fewer than two complete pairs.
+    """Return the two-sided p of the signed-rank test; NaN with fewer than three complete pairs.
 
     Equal pairs are dropped. It is exact up to 50 pairs without ties, and up to 13 with them;
     beyond that it is the normal approximation.
@@ -89,7 +97,7 @@ def wilcoxon_p(first: Array, second: Array) -> float:
     # Rounded, so that equal differences tie whatever their last bits.
     differences = np.round(first - second, 9)
     differences = differences[np.isfinite(differences)]
-    if len(differences) < 2:
+    if len(differences) < FEWEST:
         return float("nan")
     differences = differences[differences != 0]
     count = len(differences)

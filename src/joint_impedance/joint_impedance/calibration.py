@@ -10,6 +10,7 @@ import numpy as np
 from emg_processing import PRESETS, Preprocessing, calibrate_amplitude
 from impedance_core.errors import InputError
 from impedance_core.recording import Recording, Table
+from joint_impedance.diagnostics import emg_law_warnings
 from joint_impedance.identification import Fit, identify
 from joint_impedance.law import Schedule, Viscosity
 from joint_impedance.model import ImpedanceModel, TrialResult, with_emg
@@ -83,6 +84,9 @@ def calibrate(
             for trial, table in zip(trials, tables, strict=True)
         ]
         fit = fit_with(trials, "emg", viscosity=viscosity)
+        notes += emg_law_warnings(
+            fit.law, fit.mean, fit.held_out_vaf, fit_with(trials).held_out_vaf
+        )
         fields = {"channels": channels, "muscles": muscles, "preprocessing": chain}
     else:
         fit = fit_with(trials, schedule or "torque", viscosity=viscosity)

@@ -6,7 +6,7 @@ import numpy as np
 
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
-from joint_impedance.law import Schedule
+from joint_impedance.law import ImpedanceLaw, Schedule
 from joint_impedance.preprocessing import Terms
 from joint_impedance.trial import Trial
 
@@ -19,6 +19,8 @@ _REMEDIES = (
 _WIDEST_INTERVAL = 0.25  # half-width, as a share of the estimate
 _SAME_SHAPE = 0.99  # correlation between θ̈ and -Δθ beyond which I and K trade off freely
 _LOWEST_VAF = 0.7
+_WORSE = 0.005  # of VAF; a law with idle gains loses less
+_LEAST_RESTING = 0.005  # K at rest, as a share of the mean
 
 
 def torque_is_reversed(trials: Sequence[Trial], parts: Sequence[Terms]) -> bool:
@@ -73,10 +75,32 @@ def fit_warnings(held_out_vaf: float, torque_reversed: bool) -> Iterator[str]:
     """Report a reversed torque and a poor prediction."""
     if torque_reversed:
         yield "the torque's sign is reversed (it falls as the angle rises), so it was negated"
-    if held_out_vaf < _LOWEST_VAF:
+    if held_out_vaf < 0:
+        yield (
+            f"the fit is worse than a constant torque (held-out VAF {held_out_vaf:.2f}); check "
+            "that angle and torque are of one trial and clock, and that the joint was perturbed"
+        )
+    elif held_out_vaf < _LOWEST_VAF:
         yield (
             f"held-out VAF is only {held_out_vaf:.2f}: much of the torque is not second-order "
             "impedance; look for reflexes, voluntary corrections or a wrong column"
+        )
+
+
+def emg_law_warnings(
+    law: ImpedanceLaw, mean: Array, held_out_vaf: float, constant_vaf: float
+) -> Iterator[str]:
+    """Warn of an EMG law that predicts worse than constant B and K, or has no K at rest."""
+    if held_out_vaf < constant_vaf - _WORSE:
+        yield (
+            f"the EMG law is worse than a constant impedance (held-out VAF {held_out_vaf:.2f} "
+            f"against {constant_vaf:.2f}); check that the EMG is of this joint's muscles and of "
+            "the same trial, or calibrate without --emg"
+        )
+    if law.stiffness <= _LEAST_RESTING * mean[2]:
+        yield (
+            f"K at rest comes out as {law.stiffness:.2g} N·m/rad, which no joint has: the trials "
+            "hold too little low effort, or the EMG has an offset; add --rest trials"
         )
 
 

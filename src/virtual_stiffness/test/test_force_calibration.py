@@ -28,7 +28,9 @@ def made_up(rate=100.0, raw=False, delay=0.08, matrix=H, seed=0, seconds=40):
     if raw:
         emg = 1e-3 * (emg + 0.01) * rng.normal(size=emg.shape)
     targets = ("Fx", "Fy", "Fz")[: len(matrix)]
-    return Trial(Table(NAMES, ("",) * 5, rate, emg), Table(targets, ("N",) * 3, rate, force))
+    return Trial(
+        Table(NAMES, ("",) * 5, rate, emg), Table(targets, ("N",) * len(targets), rate, force)
+    )
 
 
 def with_emg(trial, values):

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 
 import numpy as np
 
 from emg_processing import Preprocessing, envelope
+from impedance_core import scores, units
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 from impedance_core.recording import Table
@@ -97,9 +99,12 @@ def calibrate(
     fitted = np.concatenate(
         [(x - x.mean(axis=0)) @ h.T for (x, _), (h, _) in zip(pairs, fits, strict=True)]
     )
-    r2 = 1 - choice.errors
+    r2, rmse = _held_out(search, choice, [measured for measured, _ in cleaned])
     warnings = [f"channel {name} {why}; it is left out" for name, why in excluded.items()]
-    warnings += faults.direction_warnings(targets, force, fitted, r2, len(names) - len(excluded))
+    explained = 1 - choice.errors
+    warnings += faults.score_warnings(targets, r2, explained, wild + late)
+    usable = len(names) - len(excluded)
+    warnings += faults.direction_warnings(targets, force, fitted, explained, usable)
     matrices, offsets = (np.array(part) for part in zip(*fits, strict=True))
     postures = None
     if len(angles) > 1:
@@ -112,6 +117,7 @@ def calibrate(
     return ForceModel(
         channels=names,
         targets=targets,
+        units=trials[0].force.units,
         preprocessing=choice.chain,
         matrix=matrices.mean(axis=0).tolist(),
         offset=offsets.mean(axis=0).tolist(),
@@ -122,7 +128,7 @@ def calibrate(
         scores=ForceScores(
             method=f"{FOLDS}-fold cross-validation",
             r2=r2.tolist(),
-            rmse=np.sqrt(choice.errors * force.var(axis=0)).tolist(),
+            rmse=rmse.tolist(),
             ridge=choice.ridge,
             emg_lead_s=_emg_lead(search, band),
             wild_fraction=min(spikes + wild + late, 1.0),
@@ -140,6 +146,11 @@ def _check(trials: Sequence[Trial], mvc: Sequence[Table], delay_s: float | None)
     layouts = {(t.emg.names, t.force.names, tuple(t.posture)) for t in trials}
     if len(layouts) > 1 or any(table.names != first.emg.names for table in mvc):
         raise InputError("the recordings have different columns; select the same in each")
+    for trial in trials[1:]:
+        pairs = zip(trial.force.names, trial.force.units, first.force.units, strict=False)
+        for name, unit, wanted in pairs:
+            if units.factor(unit, wanted) != 1:
+                raise InputError(f"{name!r} is in {wanted} and then in {unit}; use one unit")
     if delay_s is not None and not 0 <= delay_s <= LONGEST_DELAY_S:
         raise InputError(f"a delay of {delay_s:g} s; give 0 to {LONGEST_DELAY_S:g} s")
     if all(np.ptp(np.nan_to_num(trial.force.values), axis=0).max() == 0 for trial in trials):
@@ -197,6 +208,28 @@ def _pairs(search: Search, choice: Choice) -> list[tuple[Array, Array]]:
     known = np.isfinite(x).all(axis=1) & np.isfinite(y).all(axis=1)
     group = np.repeat(search.groups, [len(force) for force in search.force])
     return [(x[known & (group == g)], y[known & (group == g)]) for g in np.unique(group)]
+
+
+def _held_out(search: Search, choice: Choice, measured: Sequence[Array]) -> tuple[Array, Array]:
+    """Return R² and RMSE (axes,) of each fifth of every trial, by an H fitted to the others.
+
+    The fits leave out wild readings and artefacts. The score counts them all, as a user's would.
+    """
+    frames = [bend(envelope(table, choice.chain).values, choice.curvature) for table in search.emg]
+    live = np.concatenate([np.vstack([m[:1]] * choice.lag + [m])[: len(m)] for m in frames])
+    x, y = np.concatenate(_lagged(search, choice)), np.concatenate(search.force)
+    known = np.isfinite(x).all(axis=1) & np.isfinite(y).all(axis=1)
+    group = np.repeat(search.groups, [len(m) for m in frames])
+    fold = np.concatenate([np.arange(len(m)) * FOLDS // len(m) for m in frames])
+    predicted = np.full(y.shape, np.nan)
+    for g, k in product(np.unique(group), range(FOLDS)):
+        fitted, scored = known & (group == g) & (fold != k), (group == g) & (fold == k)
+        if fitted.any():
+            matrix, offset = _fit(x[fitted], y[fitted], choice.ridge)
+            predicted[scored] = live[scored] @ matrix.T + offset
+    axes = list(zip(np.concatenate(measured).T, predicted.T, strict=True))
+    r2, rmse = (np.array([score(*a) for a in axes]) for score in (scores.r_squared, scores.rmse))
+    return np.nan_to_num(r2), np.nan_to_num(rmse)
 
 
 def _drop_wild(search: Search, choices: Sequence[Choice], tolerance: float) -> float:

@@ -138,7 +138,7 @@ class ForceEstimator(Estimator):
 def _outputs(model: ForceModel) -> list[Output]:
     axes = len(model.stiffness_matrix.terms[0]) if model.stiffness_matrix else 0
     return [
-        *(Output(name, "", topics.ESTIMATED_WRENCH) for name in model.targets),
+        *(Output(name, model.unit_of(name), topics.ESTIMATED_WRENCH) for name in model.targets),
         Output("virtual_stiffness", "N/m", topics.VIRTUAL_STIFFNESS, "stiffness"),
         Output("null_norm", "", topics.VIRTUAL_STIFFNESS, "norm"),
         *(Output(f"null_{c}", "", topics.NULL_ACTIVATION, c, tabled=False) for c in model.channels),

@@ -16,6 +16,7 @@ _UNRELATED_CORRELATION = 0.4
 # Variance of the fitted force along a direction, the targets being scaled to variance 1.
 _LEAST_VARIANCE = 0.02
 _LEAST_R2 = 0.1
+_WILD_COST = 0.15  # of R²
 
 
 def empty_channels(names: Sequence[str], trials: Sequence[Array]) -> dict[str, str]:
@@ -57,6 +58,28 @@ def false_channels(
             found[name] = f"is a duplicate of {twins[0]}"
         elif silent and np.abs(correlation[column]).max() < _UNRELATED_CORRELATION:
             found[name] = "is dead (only noise, or a muscle that was never used)"
+    return found
+
+
+def score_warnings(targets: Sequence[str], r2: Array, explained: Array, wild: float) -> list[str]:
+    """Lines on held-out scores `r2` (axes,) that are poor, or below those on the fitted readings.
+
+    `explained` (axes,) are the latter, and `wild` is the share of readings that the fit left out.
+    """
+    found = []
+    for name, score, fitted in zip(targets, r2, explained, strict=True):
+        worse = f"{name} is predicted worse than by a constant (held-out R² {score:.2f})"
+        if score < fitted - _WILD_COST:
+            verdict = worse if score < 0 else f"{name} has a held-out R² of only {score:.2f}"
+            cause = "artefacts in the EMG"
+            if wild >= 0.001:
+                cause = "a muscle that was not recorded, an outside push or a faulty sensor"
+            found.append(
+                f"{verdict}, though {fitted:.2f} without the stretches that the EMG cannot "
+                f"explain; look for {cause}"
+            )
+        elif score < 0 and (fitted >= _LEAST_R2 or (r2 < 0).all()):  # or it is a lacking direction
+            found.append(f"{worse}; check that EMG and force are of the same trial and clock")
     return found
 
 

@@ -82,7 +82,8 @@ def describe(model: ForceModel) -> list[str]:
     lines = []
     if scores := model.scores:
         lines += [
-            f"{name}: held-out R² {r2:.2f}, RMS error {rmse:.3g} in its own unit"
+            f"{name}: held-out R² {r2:.2f}, RMS error {rmse:.3g} "
+            + (model.unit_of(name) or "in its own unit")
             for name, r2, rmse in zip(model.targets, scores.r2, scores.rmse, strict=True)
         ]
         signal = "raw EMG" if model.preprocessing.rectify else "envelopes"
@@ -91,7 +92,9 @@ def describe(model: ForceModel) -> list[str]:
             f"curvature {model.curvature:g}, ridge {scores.ridge:g}"
         )
         if scores.wild_fraction >= 0.001:
-            lines.append(f"{scores.wild_fraction:.1%} of the force readings were wild and left out")
+            lines.append(
+                f"{scores.wild_fraction:.1%} of the force readings were wild, and not fitted"
+            )
     scale = model.stiffness_scale
     origin = "measured" if scale.measured else "not measured"
     lines.append(f"virtual stiffness {scale.offset:.0f} + {scale.gain:.0f}·|n| N/m ({origin})")

@@ -61,7 +61,7 @@ class ForceModel(Model):
 
     The activation m is ln(1 + c·e) / ln(1 + c) of the normalised envelope e, and e itself at
     `curvature` c = 0. Channels in `excluded` count in neither the force nor the null space.
-    With `postures`, H and the offset follow the joint angles.
+    With `postures`, H and the offset follow the joint angles. `units` are the targets', if known.
     """
 
     kind: Literal["force"] = "force"
@@ -69,6 +69,7 @@ class ForceModel(Model):
     targets: tuple[str, ...] = Field(min_length=1, max_length=MOST_AXES)
     preprocessing: Preprocessing
     matrix: Rows
+    units: tuple[str, ...] = ()
     offset: tuple[float, ...] | None = None
     delay_s: float = Field(default=0.0, ge=0, le=LONGEST_DELAY_S)
     curvature: float = Field(default=0.0, ge=0, le=100)
@@ -97,6 +98,10 @@ class ForceModel(Model):
         if self.stiffness_matrix and len(self.stiffness_matrix.terms) != shape[1] + 1:
             raise ValueError("stiffness_matrix needs a constant term and a term per channel")
         return self
+
+    def unit_of(self, target: str) -> str:
+        """Return a target's unit; empty if the calibration did not state it."""
+        return dict(zip(self.targets, self.units, strict=False)).get(target, "")
 
     def changed(self, **changes: Any) -> "ForceModel":
         """Return a validated copy with some fields replaced."""

@@ -10,7 +10,7 @@ from emg_driver import read_trials
 from emg_driver.readers.builder import listed
 from emg_driver.readers.trials import offsets_by_file, rates_by_file
 from emg_processing.quality.identify import raw_emg_channels
-from impedance_core import labels, topics
+from impedance_core import labels, topics, units
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 from impedance_core.mapped import release
@@ -70,8 +70,8 @@ class Player(Source):
         model = read_model(params.model) if params.model else {}
         params = _with_columns_of(model, params, recording)
         self._angles = _angles(recording, params, io)
-        self._torques = recording.select(params.torque) if params.torque else []
-        self._forces = recording.select(params.force) if params.force else []
+        self._torques = _loads(recording, params.torque)
+        self._forces = _loads(recording, params.force)
         self._cues = [labels.marks(recording, params.cocontraction)] if params.cocontraction else []
         if len(self._forces) > 6:
             raise InputError(f"{recording.source}: force names over six columns; name fewer")
@@ -149,6 +149,10 @@ def _with_columns_of(model: dict, params: PlayerParams, recording: Recording) ->
         except InputError:
             columns.pop(key, None)
     return params.model_copy(update={k: v for k, v in columns.items() if not getattr(params, k)})
+
+
+def _loads(recording: Recording, columns: str) -> list[Channel]:
+    return [units.load_in_si(c) for c in recording.select(columns)] if columns else []
 
 
 def _angles(recording: Recording, params: PlayerParams, io: Io) -> list[Channel]:

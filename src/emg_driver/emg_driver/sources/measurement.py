@@ -1,12 +1,12 @@
 """A measured force, angle or torque: which columns of a stream it is, in SI units."""
 
-import math
 from fnmatch import fnmatchcase
 from typing import Literal
 
 import numpy as np
 
 from emg_driver.sources.device import Layout
+from impedance_core import units
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 
@@ -14,9 +14,7 @@ Quantity = Literal["force", "angle", "torque"]
 
 # Where ROS messages keep each quantity.
 _USUAL = {"force": "*force.[xyz]", "angle": "*.position", "torque": "*.effort"}
-_DEGREE = math.pi / 180
-_TO_SI = {"deg": _DEGREE, "degree": _DEGREE, "degrees": _DEGREE, "°": _DEGREE}
-_TO_SI |= {"kn": 1e3, "nmm": 1e-3, "n·mm": 1e-3, "n.mm": 1e-3}
+_SI = {"force": "N", "angle": "rad", "torque": "N·m"}
 
 
 class Measurement:
@@ -39,8 +37,9 @@ class Measurement:
             columns = _USUAL[quantity]
         picked = layout.pick(columns, source)
         self._columns = list(picked.values())
-        units = [layout.units[column].casefold() for column in self._columns]
-        self._gains = scale * np.array([_TO_SI.get(unit, 1.0) for unit in units])
+        # A sensor that states volts or counts is calibrated by `scale` alone.
+        factors = [units.factor(layout.units[c], _SI[quantity]) or 1.0 for c in self._columns]
+        self._gains = scale * np.array(factors)
         self._offset = offset
         self.names = tuple(n.removesuffix(".position").removesuffix(".effort") for n in picked)
         self._places = list(range(len(picked)))

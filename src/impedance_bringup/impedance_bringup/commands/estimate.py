@@ -3,7 +3,9 @@
 import argparse
 import csv
 import math
+import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from impedance_bringup.inputs import add_file_arguments, read_inputs
@@ -13,6 +15,7 @@ from impedance_core.errors import InputError
 from impedance_core.files import atomic_text
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_OUTPUT = re.compile(r"(.*_)?(q|torque|stiffness|damping)(_.*)?")
 _YAML = (".yaml", ".yml")
 
 
@@ -31,10 +34,11 @@ def _run(options: argparse.Namespace) -> None:
     if options.files[-1].endswith(_YAML) and not options.model.endswith(_YAML):
         raise InputError(f"{options.model}: not a model; give the model first, then the recording")
     model = load_model(options.model)
-    recording, *others = read_inputs(options, [options.model])
+    recording, *others = read_inputs(options, [options.model], on_disk=True)
     if others:
         raise InputError(f"{others[0].source}: a separate trial; estimate one at a time")
     columns = estimate(model, recording, options.emg, options.model).columns()
+    _keep_recording(Path(options.out), list(columns))
     _write(options.out, columns)
     show(f"{len(columns['time'])} rows of {', '.join(columns)}: {options.out}")
 
@@ -48,3 +52,15 @@ def _write(path: str, columns: Mapping[str, Array]) -> None:
         )
         for row in zip(*(map(float, values) for values in columns.values()), strict=True):
             writer.writerow([value if math.isfinite(value) else "" for value in row])
+
+
+def _keep_recording(out: Path, titles: list[str]) -> None:
+    """Refuse to replace anything but an earlier estimate, which its titles show."""
+    if not out.is_file() or not out.stat().st_size:
+        return
+    with out.open(encoding="utf-8", errors="replace", newline="") as stream:
+        old = next(csv.reader([stream.readline(2**16).replace("\0", "")]), [])
+    outputs = all(map(_OUTPUT.fullmatch, old[1:])) and any("stiffness" in title for title in old)
+    ours = old[:1] == ["time"] and (outputs or "null_norm" in old or old[1:] == ["q"])
+    if not ours and [title.lstrip("'") for title in old] != titles:
+        raise InputError(f"{out}: exists and is no estimate; choose another --out, or delete it")

@@ -60,6 +60,9 @@ class Host(NodeIo):
         name = self.node.resolve_topic_name(topic.name)
         return self.peers.writers(name) > 0 or self.node.count_publishers(name) > 0
 
+    def is_anyone_busy(self) -> bool:
+        return self.jobs > 0 or any(peer.busy for peer in self.peers.latest.values())
+
     def finish(self, outcome: str = "finished") -> None:
         self.end(outcome)
 
@@ -148,6 +151,7 @@ class Host(NodeIo):
             received=dict(self.received),
             types={name: topic.kind.ROS_TYPE for name, topic in self.offered.items()},
             latched=[name for name, topic in self.offered.items() if topic.latched],
+            busy=self.jobs > 0,
         )
         self.peers.hear(announcement)
         if always or announcement != self._said:

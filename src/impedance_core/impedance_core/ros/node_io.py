@@ -52,6 +52,7 @@ class NodeIo(Io):
         super().__init__(node.get_name())
         self.node = node
         self.running = False
+        self.jobs = 0
         self.publishers: dict[str, Any] = {}
         self.subscriptions: dict[str, Any] = {}
         self.published: dict[str, int] = {}
@@ -127,7 +128,10 @@ class NodeIo(Io):
                 self.soon(partial(done, work()))
             except Exception as error:
                 self.soon(partial(self.on_error, error))
+            finally:
+                self.jobs -= 1
 
+        self.jobs += 1
         # A daemon, so that Ctrl-C need not wait for a fit.
         threading.Thread(target=run, daemon=True).start()
 

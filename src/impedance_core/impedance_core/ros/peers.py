@@ -25,6 +25,7 @@ class Announcement(JsonValue):
         phase: waiting, declared (its topics are final), connected, running or stopping.
         outcome: why it is stopping: finished, interrupted, refused (bad input) or failed.
         published, received: messages so far, by full topic name.
+        busy: whether it is at slow work, such as a fit, that the others may wait for.
         types, latched: how to subscribe to what it publishes.
     """
 
@@ -37,6 +38,7 @@ class Announcement(JsonValue):
     received: dict[str, int] = field(default_factory=dict)
     types: dict[str, str] = field(default_factory=dict)
     latched: list[str] = field(default_factory=list)
+    busy: bool = False
 
 
 NODES = Topic("graph/nodes", Announcement, "each node's phase, topics and counts", latched=True)

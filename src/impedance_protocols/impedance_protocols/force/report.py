@@ -1,15 +1,12 @@
 """The report of `virtual_stiffness`."""
 
-import math
 from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from impedance_core import topics
-from impedance_core.arrays import Array
 from impedance_core.messages import Wrench
 from impedance_core.recording import Table
 from impedance_core.scores import r_squared
@@ -17,6 +14,7 @@ from impedance_core.session.folder import Series, Session
 from impedance_core.topics import Topic
 from impedance_protocols.force import ellipsoids
 from impedance_protocols.force.ellipsoids import GROUPS, MEASURES, Holds
+from impedance_protocols.repeated_measures import paired_p
 from impedance_viz import plots
 from impedance_viz.report import Report
 from virtual_stiffness import ForceModel
@@ -80,8 +78,8 @@ def compare(sessions: Sequence[Session], report: Report) -> None:
         results.append(
             {"stiffness": source, "trials": group, "measure": measure}
             | {"vaf": vaf[key], "shuffled_vaf": shuffled[key], "constant_vaf": constant[key]}
-            | {"p_shuffled": _paired(vaf[key], shuffled[key])}
-            | {"p_baseline": _paired(vaf[key], baseline)}
+            | {"p_shuffled": paired_p(vaf[key], shuffled[key])}
+            | {"p_baseline": paired_p(vaf[key], baseline)}
         )
     report.heading("Null-space norm against stiffness")
     report.text(f"{_TABLE_2} Cells are the mean (SD) over sessions; p is from paired t tests.")
@@ -99,11 +97,6 @@ def compare(sessions: Sequence[Session], report: Report) -> None:
 
 def _spread(values: Any) -> str:
     return f"{np.mean(values):.3f} ({np.std(values, ddof=1):.3f})"
-
-
-def _paired(first: Array, second: Array) -> float:
-    differ = np.ptp(first - second) > 1e-12
-    return float(stats.ttest_rel(first, second).pvalue) if differ else math.nan
 
 
 def _mean(trials: Sequence[dict[str, Any]], key: str) -> Any:
