@@ -117,7 +117,7 @@ class Joints:
     position: Array = field(default_factory=_nothing)
     velocity: Array = field(default_factory=_nothing)
     effort: Array = field(default_factory=_nothing)
-    frame: str = ""
+    frame: str = field(default="", kw_only=True)
 
     def pick(self, names: Sequence[str], of: str = "position") -> Array:
         """Return the position, velocity or effort of `names`, (names,); NaN for an absent one."""
@@ -145,7 +145,7 @@ class Joints:
         parts = (message.position, message.velocity, message.effort)
         position, velocity, effort = (np.array(part, float) for part in parts)
         names, frame = tuple(message.name), message.header.frame_id
-        return cls(read_stamp(message), names, position, velocity, effort, frame)
+        return cls(read_stamp(message), names, position, velocity, effort, frame=frame)
 
 
 @dataclass(frozen=True, eq=False)
