@@ -142,13 +142,17 @@ WORDS = np.array(["none", "Wrist flex", "extend"])[(TIME // 4).astype(int) % 3]
 ONSETS = np.arange(len(TIME)) % 2000 == 0
 
 
-@pytest.mark.parametrize("where", ["every row", "at each change", "in a list of cues"])
+@pytest.mark.parametrize("where", ["every row", "at each change", "cues", "spans", "a file"])
 def test_word_labels(saved, where):
     files = [saved(time=TIME, emg=EMG, label=np.where(ONSETS | (where == "every row"), WORDS, ""))]
-    if where == "in a list of cues":
-        cues = saved("cues.csv", time_s=TIME[ONSETS], label=WORDS[ONSETS])
-        files = [saved(time=TIME, emg=EMG), cues]
-    (trial,) = read_trials(files)
+    apart = {
+        "cues": {"time": TIME[ONSETS], "label": WORDS[ONSETS]},
+        "spans": {"start": TIME[ONSETS], "end": TIME[ONSETS] + 4, "label": WORDS[ONSETS]},
+        "a file": {"label": WORDS},
+    }
+    if where in apart:
+        files = [saved(time=TIME, emg=EMG), saved("cues.csv", **apart[where])]
+    (trial,) = read_trials(files, 500)
     angle, _ = labels.target_angle(trial, "label", "none=0, wrist flex=0.8, ext*=-0.8")
     expected = np.array([0, 0.8, -0.8])[(TIME // 4).astype(int) % 3]
     np.testing.assert_array_equal(labels.held(angle, TIME), expected)

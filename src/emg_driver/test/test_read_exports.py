@@ -303,3 +303,25 @@ def test_wav(path):
         file.setparams((2, 3, 500, 0, "NONE", ""))
         file.writeframes(counts.view(np.uint8).reshape(-1, 4)[:, :3].tobytes())
     check(read(path), counts, ["", ""], "ch*")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "{a} {b} {a}",
+        "time,x\n|{t},{a} {b} {a}",
+        'time,x\n|{t},"{a},{b},{a}"',
+        "time,x\n|{t},{a};{b};{a}",
+    ],
+)
+def test_counts_of_three_digits_are_channels_not_one_grouped_number(path, text):
+    counts = np.round(500 + 50 * VALUES).astype(int)
+    title, _, form = text.rpartition("|")
+    path.write_text(title + rows(form, counts))
+    np.testing.assert_array_equal(read(path, 500).table("*").values, counts[:, [0, 1, 0]])
+
+
+def test_words_beside_a_matrix_are_labels(path):
+    savemat(path, {"emg": VALUES, "fs": 500, "label": cell(*["rest", "go"] * 25)}, appendmat=False)
+    words = read(path).channel("label").words
+    assert (words.names, words.codes.tolist()) == (("rest", "go"), [0, 1] * 25)

@@ -10,9 +10,11 @@ import test_read_bags as bags
 import test_read_binary as binary
 
 from emg_driver import read
+from emg_driver.nodes import emg_driver
 from emg_driver.readers import edf, matfile, stamps, storage
-from impedance_core import mapped
+from impedance_core import mapped, topics
 from impedance_core.errors import InputError
+from impedance_core.local import LocalGraph
 
 VALUES = np.random.default_rng(0).normal(size=(700, 2)).round(3)
 
@@ -66,3 +68,15 @@ def test_plain_text_needs_no_heavy_library(tmp_path):
     code = "import sys, emg_driver; emg_driver.read_trials(sys.argv[1]); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code, path], text=True).split()
     assert not {"scipy", "pandas", "h5py", "numba"} & set(loaded)
+
+
+def test_the_player_plays_every_sample_across_its_windows(tmp_path, monkeypatch):
+    write_text(path := tmp_path / "trial")
+    monkeypatch.setattr(emg_driver, "_WINDOW", 50)
+    graph = LocalGraph()
+    columns = {"emg": "a", "target": "label", "map": "rest=0,go=0.5"}
+    graph.add(emg_driver.Player, {"file": str(path), "speed": "max", "true_rate": "700"} | columns)
+    graph.start()
+    blocks, joints = (graph.values[topic.name] for topic in (topics.EMG_RAW, topics.PERSON_JOINTS))
+    np.testing.assert_allclose(np.vstack([b.values for b in blocks]), VALUES[:, :1], rtol=1e-6)
+    assert [state.position[0] for state in joints] == [0] * 50 + [0.5] * 50

@@ -214,6 +214,12 @@ class Builder:
         ]
 
 
+def word_signal(name: str, labels: Sequence[str]) -> Signal:
+    """Return a signal with a word for each row."""
+    places = {word: place for place, word in enumerate(dict.fromkeys(labels))}
+    return Signal(name, "", np.array([places[word] for word in labels], float), words=tuple(places))
+
+
 def with_words(codes: Channel, names: Sequence[str]) -> Channel:
     """Return a column of words, from one that numbers them."""
     words = Words(tuple(map(clean, names)), codes.values)

@@ -53,7 +53,8 @@ def _kinds(files: Files) -> list[list[Recording]]:
         for kind in kinds:
             other = _names(kind[0])
             if 2 * len(names & other) > min(len(names), len(other)):
-                _check_untitled(kind[0], file)
+                if _untitled_and_unlike(kind[0], file):
+                    continue
                 kind.append(file)
                 break
         else:
@@ -61,15 +62,18 @@ def _kinds(files: Files) -> list[list[Recording]]:
     return kinds
 
 
-def _check_untitled(one: Recording, other: Recording) -> None:
+def _untitled_and_unlike(one: Recording, other: Recording) -> bool:
     """Without titles, ch1 of a narrow file and ch1 of a wide one need not be the same signal."""
     names = _names(one) | _names(other)
-    if _names(one) != _names(other) and names == {f"ch{n + 1}" for n in range(len(names))}:
+    if _names(one) == _names(other) or names != {f"ch{n + 1}" for n in range(len(names))}:
+        return False
+    if abs(one.channels[0].rate_hz / other.channels[0].rate_hz - 1) < 0.2:
         raise InputError(
             f"{one.source} has {len(one.channels)} columns and {other.source} has "
             f"{len(other.channels)}, so they could be two trials or parts of one; "
             "give the columns distinct titles"
         )
+    return True  # at different rates, they come from different devices
 
 
 def _by_role(kind: Files) -> list[Files]:

@@ -62,4 +62,5 @@ def _are_trials(families: Mapping[str, Mapping[str, tuple[int, ...]]], only_numb
     equally_long = len({shape[0] for shape in first.values()}) == 1
     if only_numbers and equally_long and list(families) != ["data"]:
         return False  # emg1 and emg2 may be two armbands
-    return len(families) > 1 or widths[0] != {1}
+    lengths = {shape[0] for shape in first.values()}  # channels of one rate share theirs
+    return len(families) > 1 or widths[0] != {1} or 2 < len(lengths) == len(first)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from emg_driver.readers import limits, timebase, titles
-from emg_driver.readers.builder import Builder, Signal
+from emg_driver.readers.builder import Builder, Signal, word_signal
 from emg_driver.readers.matfile import Variable
 from emg_driver.readers.timebase import Grid
 from emg_driver.readers.variable_trials import split_trials
@@ -87,6 +87,8 @@ def _add(out: Builder, variables: "_Variables", name: str, alone: bool) -> None:
         if count > 1 and titles.is_time(signal.name, signal.unit):
             time = (f"{signal.name} {signal.unit}", values[:, column : column + 1])
             signals.remove(signal)
+    if len(rates) < 2 and (time is None or time[1].shape[1] == 1):
+        signals += variables.take_words(name)
     own_clocks = len(rates) > 1 or (time is not None and time[1].shape[1] > 1)
     for index, group in enumerate([[s] for s in signals] if own_clocks else [signals]):
         rate = rates[index % len(rates)] if rates else None
@@ -109,6 +111,7 @@ class _Variables:
         mark = variables.get("myoimp_simulated")  # in the trial files of our own sessions
         self.simulated = isinstance(mark, np.ndarray) and bool(mark.any())
         self._all = variables
+        self._taken: set[str] = set()
         self._arrays = {n: v for n, v in variables.items() if isinstance(v, np.ndarray) and v.size}
         self._scopes: dict[str, list[str]] = {}
         for name in variables:
@@ -116,6 +119,17 @@ class _Variables:
 
     def has(self, name: str) -> bool:
         return name in self._all
+
+    def take_words(self, name: str) -> list[Signal]:
+        """Return the labels beside a variable that have a word for each of its samples, once."""
+        rows, found = len(self.matrix(name)), []
+        for other in self._scopes[name.rpartition(".")[0]]:
+            texts = self._all[other]
+            new = titles.is_label(other) and other not in self._taken
+            if new and isinstance(texts, list) and len(texts) == rows >= _SHORTEST:
+                self._taken.add(other)
+                found.append(word_signal(other, texts))
+        return found
 
     def multidimensional(self) -> list[str]:
         return [name for name, value in self._arrays.items() if np.squeeze(value).ndim > 2]

@@ -7,6 +7,7 @@ from typing import TextIO
 from emg_driver.readers.builder import Builder
 from emg_driver.readers.text import (
     biopac,
+    cues,
     delimited,
     delsys,
     exports,
@@ -77,6 +78,9 @@ def read_stream(stream: TextIO, size: int, out: Builder) -> None:
     if serial_log.is_log(lines.peek()):
         out.format = "serial_log"
         return serial_log.read(lines, out)
+    if cues.is_word_list(lines.peek()):
+        out.format = "delimited"
+        return cues.read_word_list(lines, out)
     spread_lists(lines, out)
     layout = find_layout(lines)
     header = _folded(layout.header)

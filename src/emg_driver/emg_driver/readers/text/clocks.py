@@ -8,7 +8,7 @@ import numpy as np
 
 from emg_driver.readers import timebase, titles
 from emg_driver.readers.builder import Builder, listed
-from emg_driver.readers.text import slow
+from emg_driver.readers.text import cues, slow
 from emg_driver.readers.text.columns import Column, is_time, unpadded
 from emg_driver.readers.timebase import Grid
 from impedance_core.arrays import Array
@@ -24,7 +24,7 @@ def add_table(out: Builder, columns: Sequence[Column], stated: float | None = No
     columns = _with_stamps_joined(columns)
     times = [column for column in columns if is_time(column)]
     signals = [column for column in columns if column not in times]
-    if times and slow.add_events(out, times, signals):
+    if cues.add_events(out, columns):
         return
     if not any(not s.words or titles.is_label(s.name) for s in signals):
         # A file that holds only time is the clock of others.
@@ -91,13 +91,16 @@ def _counted(signals: Sequence[Column], grid: Grid) -> Grid | None:
         if column.words or not (untitled or titles.is_counter(column.name)):
             continue
         head = column.values[:WINDOW]
-        if len(head) < 3 or np.mean(np.diff(head) == 1) < (0.9 if untitled else 0.6):
+        step = 1.0 if untitled or len(head) < 3 else float(np.median(np.diff(head)))
+        if len(head) < 3 or not (step >= 1 and step.is_integer()):
+            continue
+        if np.mean(np.diff(head) == step) < (0.9 if untitled else 0.6):
             continue
         if timebase.counts_up(column.values):
             return grid
         # A byte or a few digits wrap around. Any other fall is a new start.
-        wraps = np.nanmax(column.values) + 1 in _WRAPS
-        return timebase.counted_grid(column.values, grid.rate_hz, grid.start_s, wraps, step=1)
+        wraps = np.nanmax(column.values) + step in _WRAPS
+        return timebase.counted_grid(column.values, grid.rate_hz, grid.start_s, wraps, step)
     return None
 
 

@@ -61,6 +61,8 @@ def read_columns(
             text += [] if words and titles.is_label(name) else [name or f"ch{index + 1}"]
             if words and (len(found) > 1 or titles.is_label(name)):
                 columns.append(Column(name or f"ch{index + 1}", "", values, (), index, words=found))
+                if not name:
+                    out.notes.append(f"ch{index + 1} holds words, which --map can use as labels")
         elif (name and index not in notes) or timebase.count_known(values):
             clock = layout.kinds[index : index + 1] == [Kind.CLOCK]
             columns.append(Column(name or f"ch{index + 1}", unit, values, (), index, clock))

@@ -220,7 +220,8 @@ def _refuse_mismatch(rows: Sequence[Sequence[str]], layout: Layout) -> None:
     split_decimals = layout.separator == "," and layout.width == 2 * count
     split_decimals &= all(cell.isdigit() for row in layout.sample for cell in row[1::2] if cell)
     if count > 1 or split_decimals:
-        hint = "use decimal points, or semicolons between cells" if split_decimals else ""
+        hint = "use decimal points, or semicolons between cells, or remove a line that is no title"
+        hint *= split_decimals
         raise InputError(
             f"above line {layout.line + len(layout.header)} are {count} title(s) for "
             f"{layout.width} columns of data; {hint or 'give each column one title'}"

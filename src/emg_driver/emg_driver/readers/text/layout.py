@@ -18,6 +18,7 @@ PLAIN = str.maketrans("\u00a0\u202f\u3000（）［］：", "   ()[]:", "\ufeff\u
 _SAMPLE_CHARACTERS = 20_000
 _NO_ROWS = "it has no rows of numbers; give a recording with one row per sample"
 _DATA = (Kind.NUMBER, Kind.CLOCK)
+_COUNTS = re.compile(r"\s*\d+(?: \d+)+\s*")
 _NOT_A_GROUP = re.compile(r"[+-]?(?:0?[.,]\d|\d{4,}[.,]|\d+[.,](?:\d{1,2}|\d{4,})$|.*e)", re.I)
 
 
@@ -107,6 +108,8 @@ def _separator(sample: Sequence[str]) -> str | None:
 
     scores = {separator: score(separator) for separator in _SEPARATORS}
     best = max(_SEPARATORS, key=scores.__getitem__)
+    if not any(best in line for line in tail) and all(map(_COUNTS.fullmatch, tail[1:] or tail)):
+        return None  # "513 512" on every line is a converter's two channels, not a grouped number
     # Spaces also split titles and dates, so they must win clearly.
     return best if scores[best] >= 0.6 * score(None) else None
 

@@ -2,18 +2,19 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from emg_driver.readers import titles
 from emg_driver.readers.builder import Builder
 from emg_driver.readers.text import cells
+from emg_driver.readers.text.cells import Kind
 from emg_driver.readers.text.layout import PLAIN
 from emg_driver.readers.text.lines import Lines
 from impedance_core.errors import InputError
 
 _ITEMS = r"(?:[-+\d.,; ]|e[-+]?\d|nan|inf|None)*"
-_QUOTED = r'"([-\d.e]+(?:(?:[,;] |[ ;|]|,(?!\d\d\d))[-\d.e]+){2,})"'
-_LIST = re.compile(rf'"?(?:array\()?[\[({{]+({_ITEMS})[\])}}]+"?|{_QUOTED}')
+_LIST = re.compile(rf'"?(?:array\()?[\[({{]+({_ITEMS})[\])}}]+"?')
+_BARE_LIST = re.compile(r"[-+]?\d[\d.e+-]*(?:(?:[,;|] ?| +)[-+]?\d[\d.e+-]*)+")
 _SCALAR = re.compile(r"np\.\w+\(([^()]*)\)")
 _MARK = "\ue000"  # stands for a list while its line is split
 _SAMPLE_LINES = 100
@@ -22,6 +23,8 @@ _SAMPLE_LINES = 100
 def spread_lists(lines: Lines, out: Builder) -> None:
     """Give each item of a list a column of its own, if the rows hold lists."""
     sample = lines.peek()[:_SAMPLE_LINES]
+    bracket = _bracketing(sample)
+    sample = list(map(bracket, sample))
     masked = [_masked(line[:20_000]) for line in sample]
     rows = [n for n, (_, lists) in enumerate(masked) if any(len(items) > 1 for items in lists)]
     if len(rows) < max(2, 0.6 * sum(bool(line.strip()) for line in sample)):
@@ -32,7 +35,7 @@ def spread_lists(lines: Lines, out: Builder) -> None:
     shape = shapes.most_common(1)[0][0]
 
     def spread(line: str) -> str:
-        row = _cells(line, separator)
+        row = _cells(bracket(line), separator)
         if not any(len(items) > 1 for items in row) and len(row) != len(shape):
             return line
         row = [
@@ -52,11 +55,38 @@ def spread_lists(lines: Lines, out: Builder) -> None:
     out.notes.append(f"each list in a cell is read as {max(shape)} channels of one sample")
 
 
+def _bracketing(sample: Sequence[str]) -> Callable[[str], str]:
+    """Return what puts brackets round cells like "3 -1 4", if a titled column has only those."""
+    title_line, *body = [line[:20_000] for line in sample if line.strip()] or [""]
+    separator = next((mark for mark in "\t;|," if mark in title_line), ",")
+    names, rows = cells.split(title_line, separator), [cells.split(r, separator) for r in body]
+    titled = len(names) > 1 and Kind.NUMBER not in map(cells.kind, names)
+    if not (titled and len(rows) > 2 and all(len(row) == len(names) for row in rows)):
+        return str
+    lists = [n for n, column in enumerate(zip(*rows, strict=True)) if _are_lists(column)]
+
+    def bracket(line: str) -> str:
+        row = enumerate(cells.split(line, separator))
+        return "\t".join(f"[{c}]" if n in lists and _BARE_LIST.fullmatch(c) else c for n, c in row)
+
+    return bracket if lists else str
+
+
+def _are_lists(column: Sequence[str]) -> bool:
+    if not all(map(_BARE_LIST.fullmatch, column)):
+        return False
+    items = [re.split(r"[,;| ]+", cell) for cell in column]
+    firsts = [cells.number(row[0]) or 0.0 for row in items]
+    if len(set(map(len, items))) > 1 or firsts == sorted(firsts):  # a date or a count never falls
+        return False
+    return len(items[0]) > 2 or Kind.TEXT in map(cells.kind, column)
+
+
 def _masked(line: str) -> tuple[str, list[list[str]]]:
     lists = []
 
     def take(match: re.Match[str]) -> str:
-        body = (match[1] or match[2] or "").strip()
+        body = match[1].strip()
         lists.append(re.split(r"\s*[,;|]\s*|\s+", body.rstrip(",")))
         return _MARK
 

@@ -1,21 +1,18 @@
-"""Columns that are slower than their table: readings with empty cells between, and cues."""
+"""Columns that are slower than their table, with empty cells between their readings."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from emg_driver.readers import limits, timebase, titles
+from emg_driver.readers import titles
 from emg_driver.readers.builder import Builder
 from emg_driver.readers.stamps import fit_grid, infer_scale
 from emg_driver.readers.text.columns import Column
-from emg_driver.readers.timebase import Grid
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 from impedance_core.mapped import WINDOW, release
 
 _FEWEST_READINGS = 8
-_CUE_RATE_HZ = 200.0
-_CUE_S = 0.25  # rows further apart than this list events rather than samples
 
 
 def split(out: Builder, signals: Sequence[Column]) -> tuple[list[Column], list[Column]]:
@@ -52,28 +49,6 @@ def add(
     )
     signal.values = signal.values[known]
     out.add([signal], grid)
-
-
-def add_events(out: Builder, times: Sequence[Column], signals: Sequence[Column]) -> bool:
-    """Add a table that lists when each label begins, if it is one. A label holds until the next."""
-    time = times[0]
-    if len(times) > 1 or not signals or not all(titles.is_label(s.name) for s in signals):
-        return False
-    onsets = time.values * (1.0 if time.clock else titles.time_scale(time.name, time.unit) or 0)
-    steps = np.diff(onsets)
-    if not (len(steps) and steps.min() > 0 and np.median(steps) > _CUE_S):
-        return False
-    if any(np.nansum(signal.values % 1) for signal in signals):
-        return False
-    last = float(np.median(steps))
-    count = (onsets[-1] + last - onsets[0]) * _CUE_RATE_HZ
-    timebase.check_gaps(onsets, 1.0, "correct that time")
-    limits.check_size(len(signals), count)
-    elapsed = (np.arange(round(count)) + 0.5) / _CUE_RATE_HZ
-    rows = np.searchsorted(onsets - onsets[0], elapsed).astype(float) - 1
-    note = f"each label holds until the next, and the last for {last:g} s"
-    out.add(signals, Grid(_CUE_RATE_HZ, float(onsets[0]), rows=rows, note=note))
-    return True
 
 
 def _steps(values: Array) -> Array:
