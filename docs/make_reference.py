@@ -105,6 +105,8 @@ def parameter_table(model: Any, names: Iterable[str]) -> str:
         if get_origin(field.annotation) is Literal:
             allowed = [code(choice) for choice in get_args(field.annotation) if choice != ""]
         default = code(field.get_default(call_default_factory=True))
+        if isinstance(extra := field.json_schema_extra, dict) and "tunable" in extra:
+            allowed.append(f"[tunable](tuning.md) {extra['tunable']}".strip())
         rows.append((f"`{name}`", default, ", ".join(allowed), field.description))
     return table(["parameter", "default", "range", "meaning"], rows)
 

@@ -83,6 +83,10 @@ class Baseline(Estimator):
         super().__init__(model)
         reference, *others = joint_outputs(())
         self.outputs = [Output("q", "rad"), replace(reference, name="reference"), *others]
+        self.set_gains(stiffness, damping)
+
+    def set_gains(self, stiffness: float, damping: float = 0.0) -> None:
+        """Replace K and D."""
         self._fixed = [0.0, 0.0, stiffness, damping or 2 * math.sqrt(stiffness * INERTIA)]
 
     def compute(self, time: Array, envelopes: Array, measured: Array) -> Array:

@@ -123,6 +123,15 @@ class Bridge:
         """The robot's last valid position; empty before the first."""
         return self._robot
 
+    def retune(self, limits: Limits) -> None:
+        """Take limits that differ in their tunable fields."""
+        old, new = self._gains, GainMap(limits)
+        new.relaxed, new.stiff = old.relaxed, old.stiff
+        # A range that has shrunk to a point must still be reached.
+        new.stiffness_rate, new.damping_rate = old.stiffness_rate, old.damping_rate
+        self.limits, self._gains = limits, new
+        self._space.retune(limits)
+
     def estimate(
         self, now: float, stamp: float, stiffness: ArrayLike, damping: ArrayLike = ()
     ) -> None:
@@ -262,7 +271,9 @@ class Bridge:
             # Reaching safety must not wait for the tank; it is one bounded change.
             change = _limited(gains.safe[0] - last.stiffness, gains.stiffness_rate * seconds)
             stiffness, relaxation = last.stiffness + change, None
-        stiffness = np.clip(stiffness, *gains.stiffness_bounds)
+        # A floor that was raised in the run is reached only as fast as the tank allows.
+        low, high = gains.stiffness_bounds
+        stiffness = np.clip(stiffness, np.minimum(low, last.stiffness), high)
         wanted = gains.damping(stiffness, relaxation)
         damping = last.damping + _limited(wanted - last.damping, gains.damping_rate * seconds)
         self.command = Command(target, stiffness, np.clip(damping, *gains.damping_bounds))

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from impedance_core.arrays import Array
 from impedance_core.models import Settings
+from impedance_core.params import tunable
 
 CARTESIAN_AXES = ("x", "y", "z", "rx", "ry", "rz")
 _POSITIVE = ("stiffness_min", "stiffness_max", "stiffness_safe", "mass", "max_speed", "max_offset")
@@ -30,14 +31,14 @@ class Limits(Settings):
     estimate_max: Values = Field(
         (100.0,), description="The estimate when stiff, in its own unit; gives stiffness_max"
     )
-    stiffness_min: Values = Field((100.0, 10.0), description="Lowest stiffness, per axis")
-    stiffness_max: Values = Field((900.0, 40.0), description="Highest stiffness, per axis")
+    stiffness_min: Values = tunable((100.0, 10.0), "Lowest stiffness, per axis", "higher")
+    stiffness_max: Values = tunable((900.0, 40.0), "Highest stiffness, per axis", "lower")
     stiffness_safe: Values = Field(
         (200.0, 15.0), description="Stiffness after a stop or a fault, per axis"
     )
     mass: Values = Field((5.0, 0.1), description="The robot's apparent inertia, per axis")
-    damping_ratio: float = Field(
-        0.8, gt=0, le=5, description="Used when safe, and when the estimator gives no damping"
+    damping_ratio: float = tunable(
+        0.8, "Used when safe, and when the estimator gives no damping", gt=0, le=5
     )
     damping_ratio_min: float = Field(0.5, gt=0, description="Floor on an estimated damping")
     damping_ratio_max: float = Field(1.2, le=5, description="Ceiling on an estimated damping")
@@ -53,12 +54,13 @@ class Limits(Settings):
     target_max: Values = Field(
         (1.0,), description="Highest target: x, y, z in m, or each joint in rad"
     )
-    max_speed: Values = Field(
-        (0.25, 1.0), description="Of the target: [m/s, rad/s], or rad/s for each joint"
+    max_speed: Values = tunable(
+        (0.25, 1.0), "Of the target: [m/s, rad/s], or rad/s for each joint", "lower"
     )
-    max_offset: Values = Field(
+    max_offset: Values = tunable(
         (0.1, 0.5),
-        description="How far the target may lead the robot: [m, rad], or rad for each joint",
+        "How far the target may lead the robot: [m, rad], or rad for each joint",
+        "lower",
     )
     max_distance: Values = Field(
         (),

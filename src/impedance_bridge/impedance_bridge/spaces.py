@@ -20,6 +20,10 @@ class JointSpace:
         )
         self._axes = limits.axes
 
+    def retune(self, limits: Limits) -> None:
+        """Take a new `max_speed` and `max_offset`."""
+        self._speed, self._offset = limits.per_axis("max_speed"), limits.per_axis("max_offset")
+
     def checked(self, position: Array) -> Array | None:
         """Return a copy of `position`, or None if it is not one."""
         position = np.array(position, dtype=float)

@@ -111,6 +111,9 @@ class BridgeStage(Stage):
         """Return the time in seconds."""
         raise NotImplementedError
 
+    def retune(self) -> None:
+        self.bridge.retune(self.params)
+
     def enable(self) -> tuple[bool, str]:
         """Start following the inputs if all are good; return success and a message."""
         problem = self.bridge.enable(self.now())
@@ -168,6 +171,8 @@ class BridgeStage(Stage):
     def step(self, stamp: int | None) -> Command | None:
         """Advance the bridge and, given a stamp of data time, publish its command and state."""
         bridge, now = self.bridge, self.now()
+        if stamp is not None:
+            self.io.tuner.reach(stamp)
         if now - self._judged_at > LONGEST_PAUSE_S:
             bridge.quality("its quality is no longer judged")
         if now - self._steered_at > LONGEST_PAUSE_S:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from impedance_core import topics
 from impedance_core.bags import copy_bag, read_bag
 from impedance_core.errors import InputError
 from impedance_core.local import LocalGraph
@@ -73,7 +74,10 @@ def replay(session: Session, out: Path | None = None) -> dict[str, Any]:
             if parameters.get("model"):
                 copy = given_model_file(models.index(parameters["model"]))
                 parameters["model"] = str(session.path / copy)
-            graph.add(node.stage, parameters, name, node.remap)
+            if tuner := graph.add(node.stage, parameters, name, node.remap).io.tuner:
+                tuner.replay(session.read(topics.TUNING_CHANGES))
+    for topic in (topics.TUNING_CHANGES, topics.TUNING_TABLE):
+        graph.published.pop(topic.name, None)
     inputs = {name: t for name, t in graph.subscribed.items() if name not in graph.published}
     # A node may have gained a topic since the session was recorded.
     outputs = {n: t for n, t in graph.published.items() if session.full_name(n) in session.recorded}

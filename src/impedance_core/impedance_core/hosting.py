@@ -43,6 +43,8 @@ class Io(ABC):
 
     #: The rclpy node, for what this class does not offer; None without ROS.
     node: Any = None
+    #: The stage's `Tuner`; None if it has no tunable parameter.
+    tuner: Any = None
 
     def __init__(self, name: str) -> None:
         self.name = name

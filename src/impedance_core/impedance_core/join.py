@@ -93,6 +93,8 @@ class Join:
             main = self._pending.popleft()
             sides = [self._value(index, stamp) for index in indices]
             self._previous = stamp
+            if self._io.tuner:
+                self._io.tuner.follow(stamp)
             self._callback(main, *sides)
 
     def _must_wait(self, index: int, stamp: int) -> bool:

@@ -2,12 +2,35 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, get_origin
+from typing import Any, Literal, get_origin
 
 from pydantic import ConfigDict, Field, ValidationError, ValidationInfo, field_validator
+from pydantic.fields import FieldInfo
 
 from impedance_core.errors import InputError, describe_invalid
 from impedance_core.models import Settings
+
+
+def tunable(
+    default: Any, description: str, only: Literal["", "lower", "higher"] = "", **bounds: Any
+) -> Any:
+    """Return a field of `Params` that is safe to change while its stage runs.
+
+    `bounds` are pydantic's. With `only`, a limit can be made lower, or higher, than the value that
+    the run began with, and brought back to it, but never taken beyond it.
+    """
+    return Field(default, description=description, json_schema_extra={"tunable": only}, **bounds)
+
+
+def bounds_of(field: FieldInfo) -> dict[str, float]:
+    """Return a field's `low` and `high`, as far as it has them."""
+    return {
+        side: getattr(rule, key)
+        for rule in field.metadata
+        for side, keys in (("low", ("ge", "gt")), ("high", ("le", "lt")))
+        for key in keys
+        if hasattr(rule, key)
+    }
 
 
 class Params(Settings):
@@ -26,6 +49,16 @@ class Params(Settings):
         if listed and isinstance(value, str):
             return [item.strip() for item in value.strip("[] ").split(",") if item.strip()]
         return value
+
+    @classmethod
+    def tunables(cls) -> dict[str, str]:
+        """Return the `only` of each field that `tunable` made."""
+        extras = {name: field.json_schema_extra for name, field in cls.model_fields.items()}
+        return {
+            name: str(extra["tunable"])
+            for name, extra in extras.items()
+            if isinstance(extra, dict) and "tunable" in extra
+        }
 
     @classmethod
     def checked(cls, values: Mapping[str, Any], node: str) -> Any:

@@ -219,4 +219,11 @@ TRIALS = Topic("task/trials", Document, "the outcome of each finished trial")
 MODEL = Topic(
     "model", Document, "a model fitted during the run, and the stamp it applies from", latched=True
 )
+TUNING_SET = Topic("tuning/set", Document, "asks a `node` to give its parameters new `values`")
+TUNING_CHANGES = Topic(
+    "tuning/changes", Document, "a `node` began to ramp to new `values` at this stamp"
+)
+TUNING_TABLE = Topic(
+    "tuning/table", Document, "a `node`'s tunable `parameters`, and any `refusal`", latched=True
+)
 DIAGNOSTICS = Topic("/diagnostics", Diagnostics, "each node's health and counters, every second")

@@ -61,6 +61,8 @@ class CuedParams(ProtocolParams):
 class Protocol(Stage):
     """Run `blocks` in order. The services `task/start`, `task/pause` and `task/stop` steer it.
 
+    A tunable parameter changes only between trials: at `record`, and before a block.
+
     Attributes:
         frame: the current envelope frame.
         seen: the values of `sides` at its stamp, each None if missing.
@@ -75,6 +77,8 @@ class Protocol(Stage):
 
     def __init__(self, params: Any, io: Io, sides: Sequence[Topic[Any] | Side] = ()) -> None:
         super().__init__(params, io)
+        if io.tuner:
+            io.tuner.automatic, io.tuner.ramp_s = False, 0.0
         self.frame = Joints(0)
         self.seen: Sequence[Any] = [None] * len(sides)
         self.time = 0.0
@@ -118,6 +122,7 @@ class Protocol(Stage):
         """Store and publish a finished trial. Give it every measure that the summary needs."""
         self._store({"block": self._block, "trial": self._trial, **outcome})
         self._trial += 1
+        self._take_changes()
 
     def compute(self, work: Callable[[], ResultT]) -> Script[ResultT]:
         """Run a slow function, such as a fit, while the participant rests."""
@@ -174,10 +179,15 @@ class Protocol(Stage):
             self._block, self._trial = name, 0
             self.rng = np.random.default_rng([self.params.seed, zlib.crc32(name.encode())])
             self.io.log(f"block: {name}")
+            self._take_changes()
             yield from script
             self._progress.finished.append(name)
             if self._out:
                 self._progress.save(self._out)
+
+    def _take_changes(self) -> None:
+        if self.io.tuner:
+            self.io.tuner.reach(self.frame.stamp)
 
     def _take_over(self) -> Script[None]:
         for trial in self._earlier_trials:

@@ -17,6 +17,7 @@ from impedance_core.messages import Status, to_json
 from impedance_core.models import read_model
 from impedance_core.session.folder import Session
 from impedance_protocols.quality_report import add_quality
+from impedance_protocols.tuning_report import add_changes, changed_names, changes_of
 from impedance_viz.report import Report
 
 FORMAT_VERSION = 1
@@ -63,6 +64,7 @@ def report_session(session: Session, **more: Any) -> list[str]:
     if missed := sum(ending.get("missed_messages", {}).values()):
         report.notices.append(f"The bag lacks {missed} messages.")
     more["signal_quality"] = add_quality(session, report)
+    more["changes"] = add_changes(session, report)
     health = _add_health(session, report)
     report.heading("Arguments")
     report.table(["argument", "value"], [pair for pair in graph.arguments.items() if pair[1]])
@@ -87,6 +89,9 @@ def report_group(sessions: Sequence[Session], out: Path) -> list[str]:
         )
     report = Report(f"{first.graph.protocol}: {len(sessions)} sessions")
     report.notices += [SIMULATED] * first.simulated
+    for session in sessions:
+        if changed := changed_names(changes_of(session)):
+            report.notices.append(f"{session.path.name}: {changed} changed during the run.")
     analysis.compare(sessions, report)
     paths = [str(session.path) for session in sessions]
     return save(

@@ -27,13 +27,17 @@ class Admittance:
         damping: Sequence[float] = DAMPING,
         max_speed: float = MAX_SPEED,
     ) -> None:
-        for name, gains in (("inertia", inertia), ("damping", damping)):
-            if len(gains) != len(limits) or not all(0 < gain < np.inf for gain in gains):
-                raise InputError(f"{name}: give {len(limits)} positive values, one per joint")
         self._low, self._high = np.array(limits, dtype=float).T
+        self.retune(inertia, damping, max_speed)
+        self.reset((self._low + self._high) / 2)
+
+    def retune(self, inertia: Sequence[float], damping: Sequence[float], max_speed: float) -> None:
+        """Take other gains, and keep the motion."""
+        for name, gains in (("inertia", inertia), ("damping", damping)):
+            if len(gains) != len(self._low) or not all(0 < gain < np.inf for gain in gains):
+                raise InputError(f"{name}: give {len(self._low)} positive values, one per joint")
         self._inertia, self._damping = np.array(inertia), np.array(damping)
         self._max_speed = max_speed
-        self.reset((self._low + self._high) / 2)
 
     def reset(self, angles: Array) -> None:
         """Start from rest at these angles."""

@@ -14,7 +14,7 @@ from impedance_core.errors import InputError, RunError
 from impedance_core.hosting import Hosted
 from impedance_core.messages import ERROR, WARN, Diagnostics, ros_class
 from impedance_core.ros.node_io import NodeIo, make_publisher, qos
-from impedance_core.ros.parameters import declare
+from impedance_core.ros.parameters import connect, declare
 from impedance_core.ros.peers import NODES, SILENT_S, Announcement, Peers
 from impedance_core.topics import Topic
 
@@ -50,6 +50,8 @@ class Host(NodeIo):
         self._announcer, self._send_announcement = make_publisher(node, NODES)
         _, self._send_health = make_publisher(node, topics.DIAGNOSTICS)
         self.stage = stage(params, self)
+        if self.tuner:
+            connect(node, self.tuner)
         if graph.peers:
             node.create_subscription(
                 ros_class(NODES.kind.ROS_TYPE), NODES.name, self._on_announcement, qos(True)

@@ -14,6 +14,7 @@ from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 from impedance_core.messages import NS_PER_S, Joints, StreamInfo, Task
 from impedance_core.models import read_model
+from impedance_core.params import tunable
 from impedance_core.plant_commands import ExoCommand
 from impedance_core.stage import Io
 from impedance_core.topics import Topic
@@ -41,9 +42,9 @@ class IsometricParams(CuedParams):
         default=(10.0, 85.0, 20.0, 55.0, 50.0, 100.0, 65.0, 40.0, 35.0, 70.0),
         description="shoulder and elbow angle of each pose, in degrees; size short takes four",
     )
-    force: float = Field(default=15.0, gt=0, le=100, description="size of a target, N")
-    tolerance: float = Field(default=2.0, gt=0, le=50, description="radius of a target, N")
-    hold: float = Field(default=0.2, gt=0, le=5, description="time to stay in a target, s")
+    force: float = tunable(15.0, "size of a target, N", gt=0, le=100)
+    tolerance: float = tunable(2.0, "radius of a target, N", gt=0, le=50)
+    hold: float = tunable(0.2, "time to stay in a target, s", gt=0, le=5)
     pause: float = Field(
         default=0.0, ge=0, le=600, description="rest after a maximal effort, s; 0 to go by size"
     )

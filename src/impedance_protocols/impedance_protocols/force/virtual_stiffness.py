@@ -18,6 +18,7 @@ from impedance_core import topics
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 from impedance_core.messages import Joints, Task
+from impedance_core.params import tunable
 from impedance_core.plant_commands import CursorSetup
 from impedance_core.stage import Io
 from impedance_protocols.force.fit import fit_frames, normalised
@@ -44,7 +45,7 @@ class ForceParams(CuedParams):
         min_length=1,
         description="how far the cursor swings unresisted in each perturbed block, in MVF",
     )
-    timeout: float = Field(default=5.0, ge=2, le=60, description="time allowed for a target, s")
+    timeout: float = tunable(5.0, "time allowed for a target, s", ge=2, le=60)
     refit: bool = Field(default=True, description="fit H again after the co-contraction block")
 
 

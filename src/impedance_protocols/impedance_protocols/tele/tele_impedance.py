@@ -14,6 +14,7 @@ from impedance_core.errors import InputError
 from impedance_core.join import Side
 from impedance_core.messages import Task
 from impedance_core.models import Model
+from impedance_core.params import tunable
 from impedance_core.plant_commands import BridgeCommand, ToolScene
 from impedance_core.stage import Io
 from impedance_protocols.protocol import Protocol, ProtocolParams, Script
@@ -48,7 +49,7 @@ class TeleParams(ProtocolParams):
     measure_range: bool = Field(
         default=True, description="measure the estimate when relaxed and stiff, for the bridge"
     )
-    force: float = Field(default=15.0, ge=0, le=50, description="RMS of the disturbance, N")
+    force: float = tunable(15.0, "RMS of the disturbance, N", ge=0, le=50)
     estimator: Literal["aic_up", "virtual_stiffness", "nms", "ramp"] = Field(
         default="aic_up", description="the method that estimates stiffness"
     )

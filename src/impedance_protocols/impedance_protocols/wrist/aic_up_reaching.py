@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from aic_up_controller import AicUpModel, Trial
 from aic_up_controller.baseline import BaselineModel
@@ -15,6 +15,7 @@ from aic_up_controller.method import describe, fit_both, pair_of
 from impedance_core import topics
 from impedance_core.errors import InputError
 from impedance_core.messages import Joints, StreamInfo, Task
+from impedance_core.params import tunable
 from impedance_core.plant_commands import JointPush
 from impedance_core.session.progress import MODEL_FILE
 from impedance_core.stage import Io
@@ -47,14 +48,12 @@ class ReachingParams(CuedParams):
     repeats: int = Field(
         default=0, ge=0, le=100, description="trials per target in a test block; 0 goes by size"
     )
-    dwell: float = Field(default=3.0, ge=0.1, le=60, description="time to stay in a target, s")
-    limit: float = Field(default=30.0, ge=1, le=300, description="time allowed for a trial, s")
+    dwell: float = tunable(3.0, "time to stay in a target, s", ge=0.1, le=60)
+    limit: float = tunable(30.0, "time allowed for a trial, s", ge=1, le=300)
     field: Literal["uniform", "divergent"] = Field(
         default="uniform", description="push back to the start, or outwards on both sides"
     )
-    field_share: float = Field(
-        default=0.1, ge=0, le=0.5, description="the field's torque, as a share of the maximum"
-    )
+    field_share: float = tunable(0.1, "the field's torque, as a share of the maximum", ge=0, le=0.5)
     max_torque: float = Field(
         default=0.0, ge=0, le=1000, description="that maximum, N·m; 0 for the model's"
     )
@@ -67,6 +66,12 @@ class ReachingParams(CuedParams):
     method: Literal["pooled", "annealing"] = Field(
         default="pooled", description="how AIC-UP is fitted; annealing is the paper's way"
     )
+
+    @model_validator(mode="after")
+    def _can_succeed(self) -> "ReachingParams":
+        if self.dwell >= self.limit:
+            raise ValueError("limit: no trial could succeed; give a limit longer than the dwell")
+        return self
 
 
 class AicUpReaching(WristProtocol):
@@ -84,8 +89,6 @@ class AicUpReaching(WristProtocol):
                 "the start lies in a target or its force field; give targets beyond "
                 f"±{max(FIELD_REACH, params.radius):.3f} rad"
             )
-        if params.dwell >= params.limit:
-            raise InputError("no trial could succeed; give a limit longer than the dwell")
         super().__init__(params, io)
         self._simulated = False
         io.subscribe(topics.EMG_INFO, self._on_info)
@@ -142,12 +145,13 @@ class AicUpReaching(WristProtocol):
 
     def _reaches(self, block: str, targets: list[float]) -> Script[None]:
         params = self.params
-        share = params.field_share if block == "perturbed" else 0.0
-        torque = share * (params.max_torque or self.memory["max_torque"])
         divergent = params.field == "divergent"
         asked_every = _AMPUTEE_ASKED_EVERY if params.amputee else len(targets)
         yield from self.hold(3.0, Task(phase="rest", instruction=_INTRODUCTIONS[block]))
         for done, target in enumerate(self.rng.permutation(targets).tolist(), 1):
+            params = self.params
+            share = params.field_share if block == "perturbed" else 0.0
+            torque = share * (params.max_torque or self.memory["max_torque"])
             reach = Reach(target, params.radius, torque, divergent, params.dwell, params.limit)
             yield from self._attempt(reach)
             self.record(**reach.measures())

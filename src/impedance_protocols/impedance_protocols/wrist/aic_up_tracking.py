@@ -10,6 +10,7 @@ from pydantic import Field
 from aic_up_controller import AicUpModel, Trial, calibrate
 from aic_up_controller.method import describe
 from impedance_core.messages import Task
+from impedance_core.params import tunable
 from impedance_core.plant_commands import JointPush
 from impedance_core.scores import r_squared, rmse
 from impedance_core.stage import Io
@@ -19,7 +20,7 @@ from impedance_protocols.wrist.protocol import FIST, RELAX, WristProtocol
 
 
 class TrackingParams(CuedParams):
-    push: float = Field(default=5.0, ge=0, le=50, description="torque of the push trials, N·m")
+    push: float = tunable(5.0, "torque of the push trials, N·m", ge=0, le=50)
     playable: bool = Field(default=False, description="let `task/play` take over the tasks")
 
 

@@ -12,7 +12,7 @@ from impedance_core.join import Join, Side
 from impedance_core.messages import NS_PER_S, WARN, Joints, Task, Wrench
 from impedance_core.model_slot import ModelSlot
 from impedance_core.plant_commands import ExoCommand
-from impedance_core.stage import Io, Params, Stage
+from impedance_core.stage import Io, Params, Stage, tunable
 from nms_torque.admittance import DAMPING, INERTIA, MAX_SPEED, Admittance
 from nms_torque.model import NmsModel
 
@@ -23,11 +23,11 @@ class AdmittanceParams(Params):
     joints: tuple[str, ...] = Field(
         default=("shoulder_flexion", "elbow_flexion"), min_length=1, description="joints to move"
     )
-    inertia: tuple[float, ...] = Field(default=INERTIA, description="M of each joint, kg·m²")
-    damping: tuple[float, ...] = Field(default=DAMPING, description="B of each joint, N·m·s/rad")
+    inertia: tuple[float, ...] = tunable(INERTIA, "M of each joint, kg·m²", "higher")
+    damping: tuple[float, ...] = tunable(DAMPING, "B of each joint, N·m·s/rad", "higher")
     lowest: tuple[float, ...] = Field(default=(0.0, 0.2), description="lowest angles, rad")
     highest: tuple[float, ...] = Field(default=(1.5, 2.05), description="highest angles, rad")
-    max_speed: float = Field(default=MAX_SPEED, gt=0, le=10, description="of the reference, rad/s")
+    max_speed: float = tunable(MAX_SPEED, "of the reference, rad/s", "lower", gt=0, le=10)
     max_lead: float = Field(
         default=0.2, gt=0, le=2, description="how far the reference may leave the robot, rad"
     )
@@ -63,6 +63,9 @@ class AdmittanceController(Stage):
             Side(topics.TASK, previous=True, wait=params.control == "task", max_age_s=_MAX_AGE_S),
         ]
         Join(io, topics.JOINT_TORQUE, sides, self._on_torque)
+
+    def retune(self) -> None:
+        self._law.retune(self.params.inertia, self.params.damping, self.params.max_speed)
 
     def _on_torque(
         self, estimate: Joints, state: Joints | None, wrench: Wrench | None, task: Task | None
