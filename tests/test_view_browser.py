@@ -87,6 +87,11 @@ def played(needs_ros, chromium, tmp_path_factory):
         page.locator(".state", has_text="paused").wait_for()
         _move, cocontract, push = (page.locator("input[inputmode]").nth(n) for n in range(3))
         push.fill("12")
+        page.get_by_text("Tuning").dispatch_event("click")
+        for typed, answer in (("70", "less than or equal to 50"), ("7", "set push = 7")):
+            page.get_by_label("push", exact=True).fill(typed)
+            page.get_by_role("button", name="Apply to protocol").dispatch_event("click")
+            page.get_by_text(answer).wait_for()
         page.get_by_role("button", name="Start").dispatch_event("click")
         page.locator(".state", has_text="free_play").wait_for()
         wait_for_seconds(page, 3)

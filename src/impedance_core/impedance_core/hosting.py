@@ -11,6 +11,9 @@ from impedance_core.topics import Topic, ValueT
 Level = Literal["info", "warning", "error"]
 #: How the keys of a node's warnings begin, among its counters on /diagnostics.
 WARNING = "warning "
+#: Takes a service's success and message.
+Answer = Callable[[bool, str], None]
+UNOFFERED = "no node offers this service"
 
 
 class Health:
@@ -77,6 +80,10 @@ class Io(ABC):
     @abstractmethod
     def service(self, name: str, callback: Callable[[], tuple[bool, str]]) -> None:
         """Offer a `std_srvs/Trigger` service; `callback` returns success and a message."""
+
+    @abstractmethod
+    def client(self, name: str) -> Callable[[Answer], None]:
+        """Return a function that calls such a service without waiting. Make it at the start."""
 
     @abstractmethod
     def log(self, message: str, level: Level = "info") -> None:

@@ -7,6 +7,7 @@ from functools import partial
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
+from impedance_core.hosting import UNOFFERED, Answer
 from impedance_core.stage import Io, Level, Stage
 from impedance_core.topics import Topic, ValueT
 
@@ -120,6 +121,9 @@ class _LocalIo(Io):
 
     def service(self, name: str, callback: Callable[[], tuple[bool, str]]) -> None:
         self._graph.services[name] = callback
+
+    def client(self, name: str) -> Callable[[Answer], None]:
+        return lambda done: done(*self._graph.services.get(name, lambda: (False, UNOFFERED))())
 
     def log(self, message: str, level: Level = "info") -> None:
         getattr(logging.getLogger(f"myoimpedance.{self.name}"), level)(message)

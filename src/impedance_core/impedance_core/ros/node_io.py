@@ -11,7 +11,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Trigger
 
-from impedance_core.hosting import Io, Level, worded
+from impedance_core.hosting import UNOFFERED, Answer, Io, Level, worded
 from impedance_core.messages import ros_class
 from impedance_core.topics import Topic, ValueT
 
@@ -141,6 +141,19 @@ class NodeIo(Io):
             return response
 
         self.node.create_service(Trigger, name, respond)
+
+    def client(self, name: str) -> Callable[[Answer], None]:
+        client = self.node.create_client(Trigger, name)
+
+        def call(done: Answer) -> None:
+            if not client.service_is_ready():
+                done(False, UNOFFERED)
+                return
+            client.call_async(Trigger.Request()).add_done_callback(
+                lambda answer: self.guarded(done, answer.result().success, answer.result().message)
+            )
+
+        return call
 
     def log(self, message: str, level: Level = "info") -> None:
         # rclpy ties a severity to each calling line.

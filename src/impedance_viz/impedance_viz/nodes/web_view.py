@@ -8,10 +8,11 @@ import numpy as np
 from pydantic import Field
 
 from impedance_core import topics
-from impedance_core.messages import ERROR, WARN, Diagnostics, Joints, Status, Task, ros_class
+from impedance_core.messages import ERROR, OK, WARN, Diagnostics, Joints, Status, Task
 from impedance_core.stage import Io
 from impedance_core.topics import Topic
 from impedance_viz.layout import BrowserParams
+from impedance_viz.tuning_panel import TuningPanel
 from impedance_viz.watcher import Watcher
 
 _SILENT_S = 1.0
@@ -36,7 +37,7 @@ class WebParams(BrowserParams):
 
 
 class WebView(Watcher):
-    """Start, Pause and Stop call the protocol's services; the sliders publish `task/play`."""
+    """Buttons call the protocol's and the bridge's services; the sliders publish `task/play`."""
 
     PARAMS = WebParams
 
@@ -51,14 +52,12 @@ class WebView(Watcher):
         self._sliders: dict[str, Any] = {}
         self._publish_play = io.publisher(topics.PLAY)
         with browser.controls:
-            trigger = ros_class("std_srvs/srv/Trigger")
-            names = ("Start", "Pause", "Stop")
-            clients = {n: io.node.create_client(trigger, f"task/{n.lower()}") for n in names}
-            browser.gui.add_button_group("Protocol", names).on_click(
-                lambda event: io.soon(partial(self._call, clients[event.target.value]))
-            )
+            self._buttons("Protocol", "task", ("Start", "Pause", "Stop"))
+            self._robot = self._buttons("Robot", "bridge", ("Enable robot", "Stop robot"))
+            self._robot.visible = False
             if params.sliders and params.source == "sim":
                 self._add_sliders()
+            self._tuning = TuningPanel(browser.gui, io)
         self.watch(topics.DIAGNOSTICS, self._on_health)
         io.every(browser.period_s, self._draw)
         io.log(f"watch at {browser.url} (participant's screen: {browser.screen_url})")
@@ -68,6 +67,8 @@ class WebView(Watcher):
         if topic is topics.TASK:
             self._heard_at = time.monotonic()
             self._browser.show_task(value)
+        elif topic is topics.BRIDGE_STATE:
+            self._robot.visible = True
 
     def close(self) -> None:
         self._browser.close()
@@ -85,11 +86,19 @@ class WebView(Watcher):
         values = np.array([slider.value for slider in self._sliders.values()], float)
         self._publish_play(Joints(self.history.newest, tuple(self._sliders), values))
 
-    def _call(self, client: Any) -> None:
-        if client.service_is_ready():
-            client.call_async(client.srv_type.Request())
-        else:
-            self._note(Status(client.srv_name, ERROR, "no protocol offers this service"))
+    def _buttons(self, label: str, owner: str, names: tuple[str, ...]) -> Any:
+        """Add buttons that call `owner/<first word>`, and show why a call is refused."""
+        services = {name: f"{owner}/{name.split()[0].lower()}" for name in names}
+        calls = {
+            name: partial(self.io.client(service), partial(self._on_answer, service))
+            for name, service in services.items()
+        }
+        group = self._browser.gui.add_button_group(label, names)
+        group.on_click(lambda event: self.io.soon(calls[event.target.value]))
+        return group
+
+    def _on_answer(self, service: str, success: bool, message: str) -> None:
+        self._note(Status(service, OK if success else ERROR, message))
 
     def _on_health(self, health: Diagnostics) -> None:
         prefix = self.io.node.get_namespace().rstrip("/") + "/"
