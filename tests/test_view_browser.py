@@ -89,7 +89,7 @@ def played(needs_ros, chromium, tmp_path_factory):
         push.fill("12")
         page.get_by_text("Tuning").dispatch_event("click")
         for typed, answer in (("70", "less than or equal to 50"), ("7", "set push = 7")):
-            page.get_by_label("push", exact=True).fill(typed)
+            page.locator("input[value='5']").fill(typed)
             page.get_by_role("button", name="Apply to protocol").dispatch_event("click")
             page.get_by_text(answer).wait_for()
         page.get_by_role("button", name="Start").dispatch_event("click")
