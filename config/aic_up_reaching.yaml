@@ -2,7 +2,7 @@ format_version: 1
 protocol: aic_up_reaching
 experiment: aic_up_reaching
 description: Reach for targets, freely and through a force field, by AIC-UP or a neural network.
-include: [shared/run.yaml, shared/arm_joints.yaml]
+include: [shared/run.yaml, shared/arm_joints.yaml, shared/movement.yaml]
 
 arguments:
   controller: {default: aic_up, choices: [aic_up, baseline], description: "which one to test"}

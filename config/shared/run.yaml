@@ -9,6 +9,8 @@ arguments:
   speed: {default: "1", description: "multiple of real time, or max for as fast as it can"}
   size: {default: short, choices: [short, paper], description: "how many trials to run"}
   seed: {default: "0", description: "chooses the simulated participant and the order of trials"}
+  side: {default: right, choices: [right, left], description: "the person's arm; left mirrors their screen"}
+  countdown: {description: "preview of each effort (s); by default 3 for a person or with view:=web"}
   namespace: {description: "a ROS namespace, to run two arms side by side"}
   resume: {description: "an interrupted session, to go on at its next block"}
   preset: {default: ferrante, description: "the EMG filters, until a model brings its own"}
@@ -32,6 +34,7 @@ nodes:
       preset: $(preset)
       step: $(step)
       notch: $(notch)
+    parameters_if_taken: {source: $(source), view: $(view), countdown: $(countdown), words: $(words)}
   emg_processing:
     package: emg_processing
     executable: emg_processing

@@ -13,7 +13,7 @@ programs:
     when: {view: [rviz]}
     parameters: {title: $(protocol)}
     parameters_when: &layouts
-      experiment=aic_up_tracking,aic_up_reaching:
+      experiment=aic_up_tracking,aic_up_reaching,design:
         robot: &puma package://sim_plant/urdf/puma560.urdf
         tip: tool0
         pose: [joint3=-1.1]
@@ -63,7 +63,7 @@ programs:
     when:
       view: [rviz]
       protocol:
-        [aic_up_tracking, aic_up_reaching, tele_impedance, nms_isometric, nms_admittance, ramp_impedance]
+        [aic_up_tracking, aic_up_reaching, design, tele_impedance, nms_isometric, nms_admittance, ramp_impedance]
     from_files: [robot_description]
     parameters: {robot_description: *puma, ignore_timestamp: true}
     parameters_when:

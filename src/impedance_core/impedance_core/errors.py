@@ -5,9 +5,23 @@ from contextlib import contextmanager
 
 from pydantic import ValidationError
 
+#: The keys and indices that lead to a value in nested mappings and lists.
+Keys = tuple[str | int, ...]
+
 
 class InputError(ValueError):
     """Bad input. The message is one line naming the file, the place and the remedy."""
+
+
+class SettingError(InputError):
+    """A mistake in a section of a config. Whoever read the file adds the line of `keys`."""
+
+    def __init__(self, keys: Keys, cause: str) -> None:
+        super().__init__(keys, cause)
+        self.keys, self.cause = keys, cause
+
+    def __str__(self) -> str:
+        return f"{'.'.join(map(str, self.keys))}: {self.cause}"
 
 
 class RunError(RuntimeError):

@@ -301,6 +301,11 @@ class Task(JsonValue):
         target, cursor, tolerance: what the screen shows, in the task's unit; empty when hidden.
         cocontraction: how hard the person is asked to stiffen, 0 to 1.
         extra: commands for the plant as JSON, written and read through `plant_commands`.
+        clock: the time left and the whole time (s) of a rest, a hold or a countdown; or empty.
+        coming: during a countdown, the `phase`, `instruction`, `target`, `tolerance` and
+            `cocontraction` that follow it.
+        effort: the person's effort and its goal, as shares of their strongest so far; or empty.
+        progress: the block's number, how many there are (0 if unknown), and its share done.
     """
 
     block: str = ""
@@ -312,3 +317,7 @@ class Task(JsonValue):
     tolerance: float = 0.0
     cocontraction: float = 0.0
     extra: dict[str, Any] = field(default_factory=dict)
+    clock: Sequence[float] = ()
+    coming: dict[str, Any] = field(default_factory=dict)
+    effort: Sequence[float] = ()
+    progress: Sequence[float] = ()

@@ -7,7 +7,7 @@ from typing import Any, Literal, get_origin
 from pydantic import ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 from pydantic.fields import FieldInfo
 
-from impedance_core.errors import InputError, describe_invalid
+from impedance_core.errors import InputError, SettingError, describe_invalid
 from impedance_core.models import Settings
 
 
@@ -66,6 +66,8 @@ class Params(Settings):
         try:
             return cls.model_validate(values)
         except ValidationError as error:
+            if isinstance(cause := error.errors()[0].get("ctx", {}).get("error"), SettingError):
+                raise cause from None
             unknown = error.errors()[0]["type"] == "extra_forbidden"
             remedy = f"; it has {', '.join(cls.model_fields)}" if unknown else ""
             raise InputError(f"{node}: parameter {describe_invalid(error)}{remedy}") from None

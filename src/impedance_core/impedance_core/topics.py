@@ -215,6 +215,7 @@ TASK = Topic("task", Task, "what the protocol shows and asks, once per envelope 
 PLAY = Topic(
     "task/play", Joints, "position: free play's `movement` (rad), `cocontraction` and `push` (N·m)"
 )
+NOTE = Topic("task/note", Document, "`text`: the experimenter's note, to keep with the session")
 TRIALS = Topic("task/trials", Document, "the outcome of each finished trial")
 MODEL = Topic(
     "model", Document, "a model fitted during the run, and the stamp it applies from", latched=True

@@ -3,11 +3,12 @@
 import math
 import zlib
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import replace
+from datetime import datetime
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 import numpy as np
 from pydantic import Field
@@ -21,14 +22,29 @@ from impedance_core.join import Join, Side
 from impedance_core.messages import NS_PER_S, Document, Joints, StreamInfo, Task
 from impedance_core.model_slot import NOTICE_S, announcement
 from impedance_core.models import Model, ModelT
-from impedance_core.session.progress import MODEL_FILE, Progress, append_trial, read_trials
+from impedance_core.session.progress import (
+    MODEL_FILE,
+    NOTES_FILE,
+    Progress,
+    append_trial,
+    read_lines,
+    read_trials,
+)
 from impedance_core.stage import Io, PacedParams, Stage
 from impedance_core.topics import Topic
+from impedance_core.words import Words
+from impedance_protocols.effort import EffortMeter
+from impedance_protocols.steering import Steering
 
+ItemT = TypeVar("ItemT")
 ResultT = TypeVar("ResultT")
 #: Yields what to show for one frame; None withholds the frame, which stops a lockstep loop.
 Script = Generator[Task | None, None, ResultT]
 _LONGEST_FRAME_S = 1.0
+_REST = Task(phase="rest", instruction="Relax.")
+_END = Task(phase="end", instruction="That is all. Thank you.")
+_COUNTDOWN_S, _BREATHER_S, _END_S = 3.0, 2.0, 1.0
+_PREVIEWED = ("phase", "instruction", "target", "tolerance", "cocontraction")
 
 
 class ProtocolParams(PacedParams, FilterParams):
@@ -42,6 +58,23 @@ class ProtocolParams(PacedParams, FilterParams):
         default="", description="an interrupted session, to go on at its next block"
     )
     autostart: bool = Field(default=True, description="begin without a call to `task/start`")
+    source: str = Field(default="sim", description="where the EMG comes from")
+    view: str = Field(default="none", description="how the run is watched")
+    countdown: float = Field(
+        default=-1.0,
+        ge=-1,
+        le=60,
+        description="preview of each effort, s; -1 for 3 where a person can see it, and else none",
+    )
+    words: str = Field(default="", description="the config's section `words`, as JSON")
+
+    @property
+    def countdown_s(self) -> float:
+        """The length of a preview. A recording cannot wait for one."""
+        if self.countdown >= 0:
+            return self.countdown
+        unseen = self.source in ("file", "bag") or (self.source == "sim" and self.view != "web")
+        return 0.0 if unseen else _COUNTDOWN_S
 
 
 class CuedParams(ProtocolParams):
@@ -58,6 +91,22 @@ class CuedParams(ProtocolParams):
             )
 
 
+class MovementParams(CuedParams):
+    """Parameters of a protocol in which a person follows or reaches for a target."""
+
+    range: tuple[Annotated[float, Field(ge=0.1, le=1)], ...] = Field(
+        default=(1.0,),
+        min_length=1,
+        max_length=2,
+        description="share of the usual range of motion; or one for flexion and one for extension",
+    )
+    tempo: float = Field(default=1.0, ge=0.2, le=2, description="share of moving targets' speed")
+
+    def scaled(self, angle: float) -> float:
+        """Return an angle (rad) of the usual range, in the person's own."""
+        return angle * self.range[0 if angle > 0 else -1]
+
+
 class Protocol(Stage):
     """Run `blocks` in order. The services `task/start`, `task/pause` and `task/stop` steer it.
 
@@ -71,9 +120,13 @@ class Protocol(Stage):
         memory: JSON content that later blocks need. It is saved after each block, and restored
             on resuming, when arrays come back as lists.
         trials: the outcomes given to `record` so far.
+        COUNTED: `blocks` may be called beforehand, to show the participant how many there are.
+        MAXIMAL: the phases that ask for all the participant's strength.
     """
 
     PARAMS = ProtocolParams
+    COUNTED: ClassVar[bool] = False
+    MAXIMAL: ClassVar[tuple[str, ...]] = ("mvc",)
 
     def __init__(self, params: Any, io: Io, sides: Sequence[Topic[Any] | Side] = ()) -> None:
         super().__init__(params, io)
@@ -93,6 +146,11 @@ class Protocol(Stage):
         self._frames: deque[tuple[Joints, Sequence[Any]]] = deque()
         self._withheld = self._ended = False
         self._script = self._run()
+        self._words, self._meter = Words(params.words), EffortMeter(io, params.model)
+        self._steering = Steering(io, self._note)
+        self._clock: list[float] = []
+        self._part = [0.0, 0.0, 0.0]
+        self._unconfirmed: list[dict[str, Any]] | None = None
         self._publish_task = io.publisher(topics.TASK)
         self._publish_trial = io.publisher(topics.TRIALS)
         self._publish_model = io.publisher(topics.MODEL)
@@ -107,16 +165,65 @@ class Protocol(Stage):
         """Return each block's unique name and its script, not yet started."""
         raise NotImplementedError
 
-    def during(self, seconds: float) -> Iterable[float]:
-        """Count the time (s) from 0 until `seconds` have passed. Yield one task per turn."""
+    def during(self, seconds: float, shown: bool = False) -> Iterable[float]:
+        """Count the time (s) from 0 until `seconds` have passed. Yield one task per turn.
+
+        With `shown`, the participant sees how much is left.
+        """
         start = self.time
         while self.time - start < seconds - 1e-9:
+            if shown and math.isfinite(seconds):
+                self._clock = [round(start + seconds - self.time, 3), seconds]
             yield self.time - start
 
     def hold(self, seconds: float, task: Task) -> Script[None]:
         """Show one task for a while."""
-        for _ in self.during(seconds):
+        for _ in self.during(seconds, shown=True):
             yield task
+
+    def announce(self, task: Task, rest: Task = _REST) -> Script[None]:
+        """Preview an effort and count down to it. Meanwhile the person and the plant do `rest`."""
+        coming = {key: getattr(task, key) for key in _PREVIEWED}
+        coming["instruction"] = self._words(task.instruction)
+        yield from self.hold(self.params.countdown_s, replace(rest, coming=coming))
+
+    def counted(self, items: Iterable[ItemT]) -> Iterator[ItemT]:
+        """Go through a block's trials, and show the participant how far it has come."""
+        listed = list(items)
+        for done, item in enumerate(listed):
+            self._part[2] = round(done / len(listed), 3)
+            yield item
+        self._part[2] = 1.0
+
+    def attempt(
+        self, trial: Callable[[], Script[ResultT]], needed: bool = False
+    ) -> Script[ResultT | None]:
+        """Run a trial and the rest after it, which the experimenter may repeat or skip.
+
+        What an abandoned attempt recorded is dropped, and its number is not used again.
+        A skipped trial returns None; one that is `needed` cannot be skipped.
+        """
+        steering = self._steering
+        while True:
+            number, script = self._trial, trial()
+            steering.allowed, self._unconfirmed = ("repeat", "skip")[: 2 - needed], []
+            try:
+                while not steering.request:
+                    yield next(script)
+            except StopIteration as end:
+                self._confirm()
+                return end.value
+            script.close()
+            request, steering.request, steering.allowed = steering.request, "", ()
+            self._unconfirmed, self._trial = None, number
+            self._note(request, "")
+            self._trial += 1
+            yield from self.hold(_BREATHER_S, _REST)
+            if request == "skip":
+                return None
+
+    def stop(self) -> None:
+        self._confirm()
 
     def record(self, **outcome: Any) -> None:
         """Store and publish a finished trial. Give it every measure that the summary needs."""
@@ -168,12 +275,14 @@ class Protocol(Stage):
         others = [kept for kept in self._progress.models if kept.get("kind") != model.kind]
         self._progress.models = [*others, model.model_dump(mode="json")]
         self._publish_model(announcement(model, self.frame.stamp))
-        yield from self.hold(NOTICE_S + 0.1, Task(phase="rest", instruction="Relax."))
+        yield from self.hold(NOTICE_S + 0.1, _REST)
 
     def _run(self) -> Script[None]:
         if self.params.resume:
             yield from self._take_over()
-        for name, script in self.blocks():
+        count = sum(1 for _ in self.blocks()) if self.COUNTED else 0
+        for number, (name, script) in enumerate(self.blocks(), 1):
+            self._part = [number, count, 0.0]
             if name in self._progress.finished:
                 continue
             self._block, self._trial = name, 0
@@ -184,6 +293,38 @@ class Protocol(Stage):
             self._progress.finished.append(name)
             if self._out:
                 self._progress.save(self._out)
+        if self.params.countdown_s or self.params.view == "web":
+            self._part[2] = 1.0
+            yield from self.hold(_END_S, _END)
+        for sentence in sorted(self._words.unused):
+            self.io.log(f"words: {sentence!r} did not come up in this run; is it misspelt?")
+
+    def _confirm(self) -> None:
+        trials, self._unconfirmed, self._steering.allowed = self._unconfirmed, None, ()
+        for trial in trials or ():
+            self._store(trial)
+
+    def _note(self, kind: str, text: str) -> None:
+        self.io.log(f"{kind} in {self._block}, trial {self._trial}" + f": {text}" * bool(text))
+        if self._out:
+            now = datetime.now().astimezone().isoformat(timespec="seconds")
+            place = {"stamp": self.frame.stamp, "block": self._block, "trial": self._trial}
+            append_trial(self._out, {"at": now, **place, "kind": kind, "text": text}, NOTES_FILE)
+
+    def _paced(self, task: Task) -> Task:
+        """Add what every protocol's screen shows."""
+        maximal = task.phase in self.MAXIMAL
+        goal = 1.0 if maximal else task.cocontraction
+        return replace(
+            task,
+            stamp=self.frame.stamp,
+            block=self._block,
+            trial=self._trial,
+            instruction=self._words(task.instruction),
+            clock=self._clock,
+            effort=self._meter.against(goal, maximal) if goal else [],
+            progress=list(self._part) if self._part[0] else [],
+        )
 
     def _take_changes(self) -> None:
         if self.io.tuner:
@@ -195,11 +336,16 @@ class Protocol(Stage):
                 self._store({**trial, "resumed": True})
         if self._out:
             self._progress.save(self._out)
+            for note in read_lines(Path(self.params.resume, NOTES_FILE)):
+                append_trial(self._out, {**note, "resumed": True}, NOTES_FILE)
         # Not the folder's model file: that may be from the block that is now done again.
         for content in list(self._progress.models):
             yield from self.install(_AnyModel.model_validate(content))
 
     def _store(self, trial: dict[str, Any]) -> None:
+        if self._unconfirmed is not None:
+            self._unconfirmed.append(trial)
+            return
         self.trials.append(trial)
         if self._out:
             append_trial(self._out, trial)
@@ -214,7 +360,8 @@ class Protocol(Stage):
         while self._frames and not self._ended:
             frame, self.seen = self._frames[0]
             elapsed = (frame.stamp - self.frame.stamp) / NS_PER_S if self.frame.names else 0.0
-            self.frame = frame
+            self.frame, self._clock = frame, []
+            self._meter.take(frame)
             task: Task | None = Task(phase="paused", instruction="Paused. Relax.")
             if not self._paused:
                 self.time += elapsed if 0 < elapsed < _LONGEST_FRAME_S else 0.0
@@ -228,9 +375,7 @@ class Protocol(Stage):
                 self._withheld = True
                 return
             self._frames.popleft()
-            self._publish_task(
-                replace(task, stamp=frame.stamp, block=self._block, trial=self._trial)
-            )
+            self._publish_task(self._paced(task))
 
     def _set_paused(self, paused: bool) -> tuple[bool, str]:
         self._paused = paused

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -9,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from emg_processing.method import method_of
-from impedance_core import plugins, topics
+from impedance_core import __version__, plugins, topics
 from impedance_core.errors import InputError
 from impedance_core.files import atomic_text
 from impedance_core.hosting import WARNING
 from impedance_core.messages import Status, to_json
 from impedance_core.models import read_model
 from impedance_core.session.folder import Session
+from impedance_core.session.progress import NOTES_FILE, read_lines
 from impedance_protocols.quality_report import add_quality
 from impedance_protocols.tuning_report import add_changes, changed_names, changes_of
 from impedance_viz.report import Report
@@ -29,6 +31,46 @@ SIMULATED = "Simulated participant: these results show that the software works, 
 def _analysis(session: Session) -> ModuleType | None:
     name = session.graph.analysis
     return plugins.load("experiments", name) if name in plugins.found("experiments") else None
+
+
+def person_of(session: Session) -> str:
+    """Return the person's code, or a simulated one's seed; empty if there is neither."""
+    given = session.graph.arguments
+    return given.get("person") or f"seed {given.get('seed')}" * (given.get("source") == "sim")
+
+
+def _about(sessions: Sequence[Session]) -> dict[str, str]:
+    """Say when, who and what, and which release recorded it."""
+    graphs = [session.graph for session in sessions]
+    dates = sorted({graph.started[:10] for graph in graphs})
+    if len(graphs) == 1:
+        dates = [graphs[0].started[:16].replace("T", " ")]
+    people = dict.fromkeys(person_of(session) or "not given" for session in sessions)
+    releases = sorted({graph.software or "0.1.0" for graph in graphs})
+    return {
+        "date": " to ".join(dict.fromkeys([dates[0], dates[-1]])),
+        "person": ", ".join(people),
+        "task": ": ".join(filter(None, [graphs[0].protocol, graphs[0].description])),
+        "software": f"myoimpedance {', '.join(releases)}",
+    }
+
+
+def _add_notes(sessions: Sequence[Session], report: Report) -> None:
+    """Add the experimenter's notes, and each trial that was repeated or skipped."""
+    notes = [
+        {"person": person_of(session), **note}
+        for session in sessions
+        for note in read_lines(session.path / NOTES_FILE)
+    ]
+    if not notes:
+        return
+    report.facts["notes"] = notes
+    kinds = [note.get("kind") for note in notes]
+    if counts := [f"{kind}: {kinds.count(kind)}" for kind in ("repeat", "skip") if kind in kinds]:
+        report.notices.append(f"The experimenter gave up trials ({', '.join(counts)}).")
+    report.heading("The experimenter's notes")
+    titles = ["person", "at", "block", "trial", "kind", "text"]
+    report.table(titles, [[note.get(key) for key in titles] for note in notes])
 
 
 def add_trials(session: Session, report: Report) -> None:
@@ -47,6 +89,7 @@ def report_session(session: Session, **more: Any) -> list[str]:
     graph, ending = session.graph, session.ending
     name = session.path.absolute().name
     report = Report(name if name.startswith(graph.protocol) else f"{graph.protocol}: {name}")
+    report.about = _about([session])
     method = _add_method(session, report)
     if analysis := _analysis(session):
         analysis.analyse(session, report)
@@ -63,6 +106,7 @@ def report_session(session: Session, **more: Any) -> list[str]:
         report.notices.append(f"Resumed: the signals of the earlier blocks are in {earlier}.")
     if missed := sum(ending.get("missed_messages", {}).values()):
         report.notices.append(f"The bag lacks {missed} messages.")
+    _add_notes([session], report)
     more["signal_quality"] = add_quality(session, report)
     more["changes"] = add_changes(session, report)
     health = _add_health(session, report)
@@ -92,7 +136,9 @@ def report_group(sessions: Sequence[Session], out: Path) -> list[str]:
     for session in sessions:
         if changed := changed_names(changes_of(session)):
             report.notices.append(f"{session.path.name}: {changed} changed during the run.")
+    report.about = _about(sessions)
     analysis.compare(sessions, report)
+    _add_notes(sessions, report)
     paths = [str(session.path) for session in sessions]
     return save(
         report,
@@ -103,7 +149,12 @@ def report_group(sessions: Sequence[Session], out: Path) -> list[str]:
 
 def save(report: Report, folder: Path, facts: dict[str, Any]) -> list[str]:
     """Write a report and its summary into a folder, and return the lines to print."""
-    summary = {"format_version": FORMAT_VERSION, **facts, **report.facts, "results": report.results}
+    release = f"myoimpedance {__version__}"
+    report.about = {"date": f"{datetime.now():%Y-%m-%d %H:%M}", **report.about}
+    if report.about.setdefault("software", release) != release:
+        report.about["software"] += f"; analysed by {release}"
+    facts = {"about": report.about, **facts, **report.facts}
+    summary = {"format_version": FORMAT_VERSION, **facts, "results": report.results}
     with atomic_text(folder / SUMMARY_FILE) as stream:
         stream.write(to_json(_strict(summary), indent=2) + "\n")
     report.save(folder / REPORT_FILE)

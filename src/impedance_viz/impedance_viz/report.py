@@ -35,6 +35,7 @@ class Report:
         results: the figures for summary.json.
         facts: what else summary.json says of how they were made.
         headlines: the few lines that the command also prints.
+        about: what stands under the title, such as the date and the person.
     """
 
     title: str
@@ -42,6 +43,7 @@ class Report:
     headlines: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     facts: dict[str, Any] = field(default_factory=dict)
+    about: dict[str, str] = field(default_factory=dict)
     _parts: list[str] = field(default_factory=list)
 
     def heading(self, text: str) -> None:
@@ -74,12 +76,13 @@ class Report:
         style = files("impedance_viz").joinpath("report.css").read_text(encoding="utf-8")
         notices = "".join(f"<p class=notice>{escape(notice)}</p>" for notice in self.notices)
         headlines = "".join(f"<li>{escape(line)}</li>" for line in self.headlines)
+        pairs = ((escape(key), escape(value)) for key, value in self.about.items())
+        about = "".join(f"<dt>{key}</dt><dd>{value}</dd>" for key, value in pairs)
         with atomic_text(path) as page:
             page.write(
                 "<!doctype html><html lang=en><meta charset=utf-8>"
                 '<meta name=viewport content="width=device-width, initial-scale=1">'
                 f"<title>{escape(self.title)}</title><style>{style}</style>\n"
-                f"<h1>{escape(self.title)}</h1>{notices}<ul>{headlines}</ul>\n"
-                + "\n".join(self._parts)
-                + "</html>\n"
+                f"<h1>{escape(self.title)}</h1><dl>{about}</dl>"
+                f"{notices}<ul>{headlines}</ul>\n" + "\n".join(self._parts) + "</html>\n"
             )

@@ -71,10 +71,12 @@ class EstimatorNode(Stage):
     """Answer each envelope frame with an estimate, or with empty messages if there is none.
 
     A subclass may fix the `METHOD`, choose among its `TOPICS`, and `build` it with options.
+    With `ANY_KIND` it is also handed the models of other methods.
     """
 
     PARAMS: ClassVar[type[Params]] = AnyMethodParams
     METHOD: ClassVar[str] = ""
+    ANY_KIND: ClassVar[bool] = False
     TOPICS: ClassVar[Sequence[Topic[Any]]] = ()
 
     def __init__(self, params: Any, io: Io) -> None:
@@ -88,11 +90,12 @@ class EstimatorNode(Stage):
         self._method.estimator.warm_up()
         offered = (*self._method.estimator.TOPICS, *[topics.ESTIMATE] * (not self.METHOD))
         self._publishers = {topic: io.publisher(topic) for topic in self.TOPICS or offered}
-        self._slot = ModelSlot(io, params.model, self._parse, kind)
+        self._slot = ModelSlot(io, params.model, self._parse, "" if self.ANY_KIND else kind)
         self._origin: int | None = None
         self._match: _Match | None = None
         angles = Side(_ANGLES[params.angles], wait=self._needs_angles, max_age_s=params.max_age)
-        Join(io, topics.ENVELOPE, [angles] * self._method.estimator.MEASURES, self._on_frame)
+        measures = self.ANY_KIND or self._method.estimator.MEASURES
+        Join(io, topics.ENVELOPE, [angles] * measures, self._on_frame)
 
     def build(self, model: Any) -> Estimator:
         """Return the estimator of a model."""

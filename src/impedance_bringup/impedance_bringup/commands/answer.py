@@ -16,7 +16,7 @@ def add_parser(subparsers: Any) -> None:
 
 def _run(options: argparse.Namespace) -> None:
     from impedance_core.session.folder import Session
-    from impedance_protocols.questionnaire import QUESTIONS, RATED, RATINGS, read_forms
+    from impedance_protocols.questionnaire import read_forms
 
     folder = Session(options.session).path
     forms = read_forms(folder)
@@ -29,25 +29,26 @@ def _run(options: argparse.Namespace) -> None:
             show(f"After {form.after_trials} trials of the {form.block} block (Enter declines):")
         for key in form.open_questions:
             try:
-                answer = _ask(QUESTIONS[key], RATINGS if key in RATED else ())
+                answer = _ask(form.questions[key].text, form.questions[key].choices)
             except EOFError:
                 raise InputError(
                     f"{form.path(folder)}: input ended with questions open; run this again for them"
                 ) from None
-            form = form.model_copy(update={key: answer})
+            form = form.answered(key, answer)
             form.save(folder)
     show("Every question has been asked. After the run, `myoimp report` adds late answers.")
 
 
 def _ask(question: str, choices: tuple[str, ...]) -> str:
-    """Return free text, or the choice that the reply begins."""
+    """Return free text, or the one choice that the reply begins."""
     while True:
         reply = input(f"{question} ({', '.join(choices)}) " if choices else f"{question} ").strip()
         if not reply:
             return "declined"
         if not choices:
             return reply.encode(errors="replace").decode()
-        for choice in choices:
-            if choice.startswith(reply.lower()):
-                return choice
+        begun = [choice for choice in choices if choice.casefold().startswith(reply.casefold())]
+        exact = [choice for choice in begun if len(choice) == len(reply)]
+        if exact or len(begun) == 1:
+            return (exact or begun)[0]
         say(f"Please answer {', '.join(choices[:-1])} or {choices[-1]}.")

@@ -3,12 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, PrivateAttr, ValidationError
 
 from impedance_core import plugins
-from impedance_core.errors import InputError
-from impedance_core.files import check_version, read_yaml
+from impedance_core.errors import InputError, Keys, describe_invalid
+from impedance_core.files import check_version
 from impedance_core.models import Settings
+from impedance_core.session.places import WORDED, Places, place_of, read_placed
 
 FORMAT_VERSION = 1
 
@@ -24,6 +25,8 @@ class Argument(Settings):
 
 class Entry(Settings):
     """An executable. In `parameters`, `$(name)` is an argument, and an empty one sets nothing.
+
+    `$(design)` and `$(words)` are those sections of the config. A mapping arrives as JSON text.
 
     Attributes:
         when: it runs only if each of these arguments has one of the listed values.
@@ -64,7 +67,12 @@ class ProgramEntry(Entry):
 
 
 class Config(Settings):
-    """A graph. `protocol` names its sessions; `experiment` chooses their analysis and view."""
+    """A graph. `protocol` names its sessions; `experiment` chooses their analysis and view.
+
+    Attributes:
+        design: an experiment's conditions, blocks and trials, for a node that takes them.
+        words: what the participant's screen says in place of each of our sentences.
+    """
 
     format_version: int
     protocol: str = Field(pattern=r"^\w+$")
@@ -73,6 +81,13 @@ class Config(Settings):
     arguments: dict[str, Argument]
     nodes: dict[str, NodeEntry]
     programs: dict[str, ProgramEntry] = Field(default_factory=dict)
+    design: dict[str, Any] = Field(default_factory=dict)
+    words: dict[str, str] = Field(default_factory=dict)
+    _places: Places = PrivateAttr(default_factory=dict)
+
+    def place(self, keys: Keys) -> str:
+        """Return the file and the line that set a value."""
+        return place_of(keys, self._places) or self.protocol
 
 
 def folders() -> list[Path]:
@@ -102,7 +117,31 @@ def load_config(name: str) -> Config:
         path = installed(f"{name}.yaml")
     else:
         raise InputError(f"no protocol {name!r}; choose from {', '.join(protocols())}")
-    return Config.parsed(_with_includes(path, ()), path, "correct the file")
+    places: dict[Keys, str] = {}
+    content = _with_includes(path, (), places)
+    try:
+        config = Config.model_validate(content)
+    except ValidationError as error:
+        place = place_of(error.errors()[0]["loc"], places)
+        raise InputError(f"{place}: {describe_invalid(error)}; correct the file") from None
+    config._places = places
+    _hand_out_sections(config)
+    return config
+
+
+def _hand_out_sections(config: Config) -> None:
+    unused = {name for name in WORDED if getattr(config, name)}
+    for entry in (*config.nodes.values(), *config.programs.values()):
+        for values in (entry.parameters, entry.parameters_if_taken):
+            for name in WORDED:
+                if values.get(name) == f"$({name})":
+                    values[name] = getattr(config, name) or ""
+                    unused.discard(name)
+    for name in unused:
+        raise InputError(
+            f"{config.place((name,))}: no node takes this section; include shared/design.yaml, "
+            f"or give your node the parameter `{name}: $({name})`"
+        )
 
 
 def _sources(parameters: Any) -> dict[str, Any]:
@@ -115,18 +154,23 @@ def _sources(parameters: Any) -> dict[str, Any]:
     return {"arguments": {"source": {"choices": ["sim", *sources]}}, "nodes": nodes}
 
 
-def _with_includes(path: Path, including: tuple[Path, ...]) -> dict[str, Any]:
+def _with_includes(
+    path: Path, including: tuple[Path, ...], places: dict[Keys, str]
+) -> dict[str, Any]:
     """Lay a file over those it includes, which lie beside it or in an installed folder."""
-    content = read_yaml(path)
+    content, own = read_placed(path)
     check_version(content, FORMAT_VERSION, path)
     names = content.pop("include", [])
     if not isinstance(names, list) or path.resolve() in including:
-        raise InputError(f"{path}: include must be a list of other files; correct it")
+        raise InputError(f"{own[('include',)]}: include must be a list of other files; correct it")
     merged: dict[str, Any] = {}
     for name in map(str, names):
         beside = path.parent / name
         found = beside if beside.exists() and beside != path else installed(name)
-        merged = _overlaid(merged, _with_includes(found, (*including, path.resolve())))
+        if not found.exists():
+            raise InputError(f"{own[('include',)]}: {name} is not found; check the name")
+        merged = _overlaid(merged, _with_includes(found, (*including, path.resolve()), places))
+    places |= own
     if "source_parameters" in content:
         merged = _overlaid(merged, _sources(content.pop("source_parameters")))
     return _overlaid(merged, content)

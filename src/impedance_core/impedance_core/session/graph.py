@@ -1,6 +1,7 @@
 """A config and a command line, resolved into the nodes of one run."""
 
 import importlib.util
+import json
 import re
 from collections.abc import Container, Iterable, Mapping
 from datetime import datetime
@@ -11,7 +12,7 @@ from typing import Any
 from pydantic import Field
 
 from impedance_core import __version__
-from impedance_core.errors import InputError
+from impedance_core.errors import InputError, Keys, SettingError
 from impedance_core.models import Settings
 from impedance_core.session.config import Config, Entry, NodeEntry
 from impedance_core.stage import Stage
@@ -47,6 +48,7 @@ class Graph(Settings):
     protocol: str = Field(pattern=r"^\w+$")
     experiment: str = ""
     software: str = ""
+    description: str = ""
     started: str
     arguments: dict[str, str]
     nodes: dict[str, Node]
@@ -130,15 +132,19 @@ def resolve(config: Config, given: Mapping[str, str]) -> Graph:
     for name in (*entries, *parts):
         if not _ROS_NAME.fullmatch(name):
             raise InputError(f"{name!r} is no ROS name; use letters, digits and underscores")
-    nodes = {
-        name: _node(name, entry, arguments, overrides[name]) for name, entry in entries.items()
-    }
+    try:
+        nodes = {
+            name: _node(name, entry, arguments, overrides[name]) for name, entry in entries.items()
+        }
+    except SettingError as error:
+        raise InputError(f"{config.place(error.keys)}: {error}") from None
     arguments |= {key: value for key, value in given.items() if "." in key}
     started = now.astimezone().isoformat(timespec="microseconds")
     return Graph(
         protocol=config.protocol,
         experiment=config.experiment,
         software=__version__,
+        description=config.description,
         started=started,
         arguments=arguments,
         nodes=nodes,
@@ -203,8 +209,24 @@ def parameters_of(
         argument, _, listed = condition.partition("=")
         if holds({argument: listed.split(",")}, arguments):
             values |= more
-    values = {k: filled(v, arguments) if isinstance(v, str) else v for k, v in values.items()}
+    for key, value in values.items():
+        if isinstance(value, str):
+            values[key] = filled(value, arguments)
+        elif isinstance(value, dict):
+            content = _filled_within(value, (key,), arguments)
+            values[key] = json.dumps(content, ensure_ascii=False, default=str)
     return {key: value for key, value in values.items() if value != ""}
+
+
+def _filled_within(value: Any, keys: Keys, arguments: Mapping[str, str]) -> Any:
+    if isinstance(value, dict):
+        return {str(k): _filled_within(v, (*keys, k), arguments) for k, v in value.items()}
+    if isinstance(value, list):
+        return [_filled_within(v, (*keys, n), arguments) for n, v in enumerate(value)]
+    try:
+        return filled(value, arguments) if isinstance(value, str) else value
+    except InputError as error:
+        raise SettingError(keys, str(error)) from None
 
 
 def _node(

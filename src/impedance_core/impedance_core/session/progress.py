@@ -12,6 +12,8 @@ from impedance_core.messages import to_json
 
 FORMAT_VERSION = 1
 PROGRESS_FILE, TRIALS_FILE, MODEL_FILE = "progress.json", "trials.jsonl", "model.yaml"
+#: The experimenter's notes, repeats and skips, a line each like the trials.
+NOTES_FILE = "notes.jsonl"
 
 
 @dataclass
@@ -50,16 +52,16 @@ class Progress:
             raise InputError(f"{path}: damaged; start a new session instead") from None
 
 
-def append_trial(folder: Path, trial: dict[str, Any]) -> None:
+def append_trial(folder: Path, trial: dict[str, Any], file: str = TRIALS_FILE) -> None:
     """Add a line to the folder's trials, and wait until it is on disk."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with (folder / TRIALS_FILE).open("a", encoding="utf-8") as stream:
+        with (folder / file).open("a", encoding="utf-8") as stream:
             stream.write(to_json(trial) + "\n")
             stream.flush()
             os.fsync(stream.fileno())
     except OSError as error:
-        raise InputError(f"{folder / TRIALS_FILE}: {error.strerror}; free some space") from None
+        raise InputError(f"{folder / file}: {error.strerror}; free some space") from None
 
 
 def read_trials(folder: Path) -> list[dict[str, Any]]:

@@ -53,7 +53,6 @@ class TeleParams(ProtocolParams):
     estimator: Literal["aic_up", "virtual_stiffness", "nms", "ramp"] = Field(
         default="aic_up", description="the method that estimates stiffness"
     )
-    source: str = Field(default="sim", description="where the EMG comes from")
 
     @model_validator(mode="after")
     def _has_a_model(self) -> "TeleParams":

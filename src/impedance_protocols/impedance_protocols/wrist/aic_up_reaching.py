@@ -1,9 +1,9 @@
 """`aic_up_reaching`: calibrate, then reach for four targets, freely and through a force field."""
 
 import math
-import shlex
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -12,17 +12,16 @@ from pydantic import Field, model_validator
 from aic_up_controller import AicUpModel, Trial
 from aic_up_controller.baseline import BaselineModel
 from aic_up_controller.method import describe, fit_both, pair_of
-from impedance_core import topics
 from impedance_core.errors import InputError
-from impedance_core.messages import Joints, StreamInfo, Task
+from impedance_core.messages import Task
 from impedance_core.params import tunable
 from impedance_core.plant_commands import JointPush
 from impedance_core.session.progress import MODEL_FILE
 from impedance_core.stage import Io
-from impedance_protocols.protocol import CuedParams, Script
-from impedance_protocols.questionnaire import Form, read_forms
+from impedance_protocols.protocol import MovementParams, Script
+from impedance_protocols.questionnaire import Form
 from impedance_protocols.wrist.protocol import RELAX, WristProtocol
-from impedance_protocols.wrist.reach import FIELD_REACH, Reach, Sample
+from impedance_protocols.wrist.reach import FIELD_REACH, Reach
 
 _REACH = "Bring the cursor inside the target, and keep it there."
 _INTRODUCTIONS = {
@@ -30,14 +29,13 @@ _INTRODUCTIONS = {
     "free": "The test begins.",
     "perturbed": "From now on, a force may disturb the cursor.",
 }
-_QUESTIONS = Task(phase="questions", instruction="Relax, and please answer a few questions.")
 _SETTLED_S, _LONGEST_RETURN_S = 1.0, 5.0
 _AMPUTEE_ASKED_EVERY = 10  # trials
 Either = AicUpModel | BaselineModel
 MODELS: dict[str, type[Either]] = {"aic_up": AicUpModel, "baseline": BaselineModel}
 
 
-class ReachingParams(CuedParams):
+class ReachingParams(MovementParams):
     amputee: bool = Field(
         default=False, description="train on the cue, not a measured angle; ask every ten trials"
     )
@@ -84,14 +82,14 @@ class AicUpReaching(WristProtocol):
     PARAMS = ReachingParams
 
     def __init__(self, params: ReachingParams, io: Io) -> None:
-        if min(map(abs, params.targets)) <= max(FIELD_REACH, params.radius):
+        if min(abs(params.scaled(target)) for target in params.targets) <= max(
+            FIELD_REACH, params.radius
+        ):
             raise InputError(
                 "the start lies in a target or its force field; give targets beyond "
-                f"±{max(FIELD_REACH, params.radius):.3f} rad"
+                f"±{max(FIELD_REACH, params.radius):.3f} rad, after any range:="
             )
         super().__init__(params, io)
-        self._simulated = False
-        io.subscribe(topics.EMG_INFO, self._on_info)
         if params.resume and (fitted := Path(params.resume, MODEL_FILE)).exists():
             MODELS[params.controller].load(fitted)  # refuses a change of controller
         if params.model and not params.passive:
@@ -101,12 +99,6 @@ class AicUpReaching(WristProtocol):
                     f"{params.model}: holds no max_torque for the force field; calibrate again, "
                     "or add protocol.max_torque:= in N·m"
                 )
-
-    def start(self) -> None:
-        if self.params.resume and self._out:
-            for form in read_forms(Path(self.params.resume)):
-                if form.block in self._progress.finished:
-                    form.save(self._out)
 
     def blocks(self) -> Iterable[tuple[str, Script[None]]]:
         params, paper = self.params, self.params.size == "paper"
@@ -140,45 +132,38 @@ class AicUpReaching(WristProtocol):
     def _adopt(self, model: Either) -> None:
         self.memory.update(max_torque=model.scores.get("max_torque") or 0.0, pair=pair_of(model))
 
-    def _on_info(self, info: StreamInfo) -> None:
-        self._simulated = info.simulated
-
     def _reaches(self, block: str, targets: list[float]) -> Script[None]:
         params = self.params
         divergent = params.field == "divergent"
         asked_every = _AMPUTEE_ASKED_EVERY if params.amputee else len(targets)
         yield from self.hold(3.0, Task(phase="rest", instruction=_INTRODUCTIONS[block]))
-        for done, target in enumerate(self.rng.permutation(targets).tolist(), 1):
+        for done, target in enumerate(self.counted(self.rng.permutation(targets).tolist()), 1):
             params = self.params
             share = params.field_share if block == "perturbed" else 0.0
             torque = share * (params.max_torque or self.memory["max_torque"])
-            reach = Reach(target, params.radius, torque, divergent, params.dwell, params.limit)
-            yield from self._attempt(reach)
-            self.record(**reach.measures())
-            yield from self._return()
+            rules = params.radius, torque, divergent, params.dwell, params.limit
+            yield from self.attempt(partial(self._trial_of, Reach(params.scaled(target), *rules)))
             if block != "familiarisation" and (done % asked_every == 0 or done == len(targets)):
-                yield from self._ask(Form(block=block, after_trials=done))
+                yield from self.ask(Form(block=block, after_trials=done), params.answer_time)
 
-    def _attempt(self, reach: Reach) -> Script[None]:
+    def _trial_of(self, rules: Reach) -> Script[None]:
+        reach = replace(rules)  # without the samples of an earlier attempt
+        shown = Task(
+            phase="reach", instruction=_REACH, target=[reach.target], tolerance=reach.tolerance
+        )
+        yield from self.announce(shown, RELAX)
+        yield from self._reach(reach, shown)
+        self.record(**reach.measures())
+        yield from self._return()
+
+    def _reach(self, reach: Reach, shown: Task) -> Script[None]:
         for time in self.during(math.inf):
-            reach.add(sample := self._sample(time))
+            reach.add(sample := self.sample(time, self.memory["pair"]))
             if reach.over:
                 return
-            task = Task(
-                phase="dwell" if reach.inside else "reach",
-                instruction=_REACH,
-                target=[reach.target],
-                cursor=[sample.q] if math.isfinite(sample.q) else [],
-                tolerance=reach.tolerance,
-            )
+            cursor = [sample.q] if math.isfinite(sample.q) else []
+            task = replace(shown, phase="dwell" if reach.inside else "reach", cursor=cursor)
             yield JointPush(push=reach.push(sample.q)).onto(task)
-
-    def _sample(self, time: float) -> Sample:
-        robot, reference, gains = (joints or Joints(0) for joints in self.seen[-3:])
-        arrays = [robot.position, robot.velocity, robot.effort]
-        arrays += [reference.position, reference.velocity, gains.position, gains.velocity]
-        values = [float(array[0]) if len(array) else math.nan for array in arrays]
-        return Sample._make([time, *values, float(self.frame.pick(self.memory["pair"]).sum())])
 
     def _return(self) -> Script[None]:
         """Rest until the robot has settled near zero, but go on if it never does."""
@@ -189,19 +174,6 @@ class AicUpReaching(WristProtocol):
             if time - last_away >= _SETTLED_S:
                 return
             yield RELAX
-
-    def _ask(self, form: Form) -> Script[None]:
-        """Leave a blank form and wait for it. A simulated participant has no opinions."""
-        if self._simulated or not self._out:
-            return
-        form.save(self._out)
-        command = f"myoimp answer {shlex.quote(str(self._out))}"
-        self.io.log(f"questions are due; in another terminal, now or later, run: {command}")
-        for _ in self.during(self.params.answer_time):
-            yield from self.hold(0.5, _QUESTIONS)
-            with suppress(InputError):  # a slip made in an editor must not end the experiment
-                if not Form.load(form.path(self._out)).open_questions:
-                    return
 
 
 main = AicUpReaching.main

@@ -1,0 +1,24 @@
+# What runs a config's `design`: a wrist's EMG drives joint 2 of the simulated Puma 560.
+format_version: 1
+experiment: design
+description: An experiment of your own.
+include: [shared/run.yaml, shared/arm_joints.yaml, shared/movement.yaml]
+
+nodes:
+  participant:
+    executable: wrist_participant
+  aic_up_controller: null
+  controller:
+    package: impedance_protocols
+    executable: condition_controller
+    replay: true
+    parameters: {model: $(model), joint: $(joint), design: $(design)}
+  plant:
+    package: sim_plant
+    executable: puma_joint
+    parameters: {speed: $(speed)}
+  protocol:
+    executable: designed
+    parameters: {design: $(design), person: $(person)}
+    parameters_when:
+      source=file,bag: {passive: true}

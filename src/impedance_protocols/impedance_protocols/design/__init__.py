@@ -1,0 +1,1 @@
+"""Experiments that a config describes in its section `design`, with no Python."""
