@@ -184,6 +184,7 @@ def _cells(value: Any) -> dict[tuple[str, str], Any]:
         names: Sequence[str] = "xyzw"
     elif isinstance(value, Joints):
         names = value.names
+        del parts["frame"]
     else:
         return {(part, key): cell for part, item in parts.items() for key, cell in flat(item)}
     return {
