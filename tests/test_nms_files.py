@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
@@ -86,6 +87,22 @@ def test_validation_files_are_scored_and_not_fitted(calibrate):
     model = calibrate("arm.csv", EMG, ANGLES, TORQUES, "--validate=weak.csv")
     score = model.joints["elbow_flexion"].scores["linear"]
     assert score.training_rmse < 0.01 and score.rmse > 1
+    write("weaker.csv", seed=2, gain=0.3)
+    for words in (
+        ["arm.csv", "--validate", "weak.csv", "weaker.csv"],
+        ["--validate", "weak.csv", "--validate", "weaker.csv", "arm.csv"],
+    ):
+        model = calibrate(*words, EMG, ANGLES, TORQUES, "--reverse=none")
+        assert model.joints["elbow_flexion"].scores["linear"].training_rmse < 0.01
+        assert list(model.held_out) == ["weak.csv", "weaker.csv"]
+
+
+def test_a_reversed_force_is_found(calibrate, capsys):
+    table = pd.read_csv("arm.csv")
+    table.assign(fx=-table["fx"], fz=-table["fz"]).to_csv("reaction.csv", index=False)
+    model = calibrate("reaction.csv", EMG, ANGLES, "--force=fx,fz")
+    assert "warning: fx, fz: the sign is opposite" in capsys.readouterr().err
+    assert model.joints["elbow_flexion"].scores["linear"].r2 > 0.999
 
 
 def test_levels_come_from_a_recorded_mvc_or_else_from_the_torque(calibrate):
@@ -103,7 +120,12 @@ def test_levels_come_from_a_recorded_mvc_or_else_from_the_torque(calibrate):
 @pytest.mark.parametrize(
     ("words", "remedy"),
     [
-        (["--emg=biceps,triceps", ANGLES, TORQUES], "one for each of BB, TB, AD, PD"),
+        (["--emg=fx,fz", ANGLES, TORQUES], "one for each of BB, TB, AD, PD"),
+        (["--emg=delt_ant,delt_post", ANGLES, TORQUES], "drives a muscle of elbow_flexion"),
+        ([EMG, ANGLES, TORQUES, "--reverse=biceps"], "name angle, torque or force columns"),
+        ([EMG, ANGLES, TORQUES, "--validate=arm.csv"], "give it once"),
+        ([EMG, ANGLES, TORQUES, f"--anchor={SAMPLES / 'nms_v1.yaml'}"], "calibrate impedance"),
+        ([EMG, ANGLES, TORQUES, f"--anchor={SAMPLES / 'limb_v1.yaml'}"], "calibrate impedance"),
         ([EMG, "--angle=elbow", TORQUES], "give --pose"),
         ([EMG, "--pose=nan,90", TORQUES], "give degrees"),
         ([EMG, ANGLES, "--torque=fx"], "say with --joint"),

@@ -8,8 +8,10 @@
 
   <exec_depend>emg_processing</exec_depend>
   <exec_depend>impedance_core</exec_depend>
+  <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>python3-yaml</exec_depend>
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
@@ -17,6 +19,7 @@
   <export>
     <build_type>ament_python</build_type>
     <!-- rosdep lacks these, or has them too old: see requirements-ros.txt. -->
+    <pip_depend>numba</pip_depend>
     <pip_depend>pydantic</pip_depend>
   </export>
 </package>

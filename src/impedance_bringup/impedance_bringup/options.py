@@ -56,8 +56,8 @@ def add_settings(parser: argparse.ArgumentParser, settings: type[Settings]) -> N
             continue
         if field.annotation is bool:
             rules |= {"action": "store_false" if field.default else "store_true", "default": None}
-        elif listed and "nargs" not in rules:
-            rules["action"] = "append"
+        elif listed:
+            rules["action"] = "extend" if "nargs" in rules else "append"
         flags = rules.pop("flags", [f"--{name.replace('_', '-')}"])
         parser.add_argument(*flags, dest=name, help=text, required=field.is_required(), **rules)
 

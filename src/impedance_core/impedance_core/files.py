@@ -1,7 +1,9 @@
 """Reading YAML with clear errors, and writing files without losing the old content."""
 
+import csv
+import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
@@ -9,6 +11,8 @@ from typing import Any, TextIO
 import yaml
 
 from impedance_core.errors import InputError
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def read_yaml(path: str | Path) -> dict[str, Any]:
@@ -63,3 +67,14 @@ def atomic_text(path: str | Path) -> Iterator[TextIO]:
         raise InputError(f"{path}: {error.strerror}; choose another path or free space") from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+def write_columns(path: str | Path, columns: Mapping[str, Iterable[float]]) -> None:
+    """Write a CSV file: numbers in full, missing ones empty, and no title that starts a formula."""
+    with atomic_text(path) as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(
+            "'" + name if name.startswith(_FORMULA_STARTS) else name for name in columns
+        )
+        for row in zip(*(map(float, values) for values in columns.values()), strict=True):
+            writer.writerow([value if math.isfinite(value) else "" for value in row])

@@ -101,6 +101,7 @@ def calibrate(
         warnings=(*notes, *fit.warnings),
         torque_column=recordings[0].channel(torque).name,
         trials=singles,
+        mean_torque=float(np.nanmean(np.concatenate([trial.torque for trial in trials]))),
         **fields,
     )
 

@@ -53,6 +53,7 @@ class ImpedanceModel(Model):
     bandwidth_hz: float
     torque_column: str = ""
     torque_reversed: bool = False
+    mean_torque: float | None = None
     trials: tuple[TrialResult, ...] = ()
     channels: tuple[str, ...] = ()
     muscles: tuple[tuple[str, ...], ...] = ()

@@ -1,4 +1,4 @@
-"""EMG-driven shoulder and elbow torque (Buongiorno et al. 2018)."""
+"""EMG-driven joint torque and stiffness, after Buongiorno et al. (2018)."""
 
 from nms_torque.admittance import Admittance
 from nms_torque.calibration import Calibration, Samples, calibrate

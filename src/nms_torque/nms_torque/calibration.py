@@ -11,8 +11,8 @@ from impedance_core.errors import InputError
 from nms_torque.estimator import delayed
 from nms_torque.fits import fit_genetic, fit_linear, fit_nonlinear, fit_scales, table_2_bounds
 from nms_torque.genetic import GENERATIONS
-from nms_torque.identifiability import data_warnings, limit_warnings
-from nms_torque.joint import Inputs, JointModel
+from nms_torque.identifiability import data_warnings, fit_warnings, limit_warnings, range_warnings
+from nms_torque.joint import JointModel
 from nms_torque.limb import Limb
 from nms_torque.model import JointFit, Method, Score
 
@@ -99,12 +99,8 @@ def calibrate(
         raise InputError(f"no method {min(unknown)!r}; choose among {', '.join(FITS)}")
     total = len(training) + len(held_out)
     training, held_out = training.complete(), held_out.complete()
-    if min(len(training), len(held_out)) < FEWEST_SAMPLES:
-        raise InputError(
-            f"only {len(training)} training and {len(held_out)} held-out frames have EMG, angles "
-            "and torque together; record for longer"
-        )
-    warnings = _range_warnings(limb, training.angles)
+    check_enough(training.torque, held_out.torque, joints)
+    warnings = range_warnings(limb, training.angles)
     if missing := total - len(training) - len(held_out):
         warnings.append(f"{missing} of {total} frames have a missing value and were left out")
     training = training.thinned()
@@ -118,8 +114,6 @@ def calibrate(
         joint = JointModel(limb, name)
         train = joint.inputs(training.excitation, training.angles), training.torque[:, column]
         test = joint.inputs(held_out.excitation, held_out.angles), held_out.torque[:, column]
-        if min(np.ptp(train[1]), np.ptp(test[1])) == 0:
-            raise InputError(f"the torque of {name} never changes; check its column")
         found: dict[Method, Array] = {"unfitted": joint.defaults}
         notes = data_warnings(joint, train[0], cubics=bool(set(methods) - {"linear"}))
         if "linear" in methods:
@@ -129,7 +123,11 @@ def calibrate(
             found["ga"] = fit_genetic(joint, *train, seed, generations, partial(advance, column))
         if "nonlinear" in methods:
             found["nonlinear"] = fit_nonlinear(joint, *train)
-        scores = {method: _score(joint, values, train, test) for method, values in found.items()}
+        held = {method: joint.torque(values, test[0]) for method, values in found.items()}
+        errors = {method: joint.torque(v, train[0]) - train[1] for method, v in found.items()}
+        scores = {method: score(held[method], test[1], errors[method]) for method in found}
+        kept = min(methods or found, key=lambda method: scores[method].training_rmse)
+        notes += fit_warnings(held[kept], test[1], errors[kept], train[1])
         fits[name] = {
             method: JointFit(method=method, parameters=_changed(joint, values), scores=scores)
             for method, values in found.items()
@@ -158,31 +156,30 @@ def likely_effort(limb: Limb, samples: Samples, joints: Sequence[str]) -> float:
     return min(_EFFORTS, key=error) if len(samples) >= FEWEST_SAMPLES else 1.0
 
 
-def _score(
-    joint: JointModel, parameters: Array, train: tuple[Inputs, Array], test: tuple[Inputs, Array]
-) -> Score:
-    predicted, measured = joint.torque(parameters, test[0]), test[1]
+def score(predicted: Array, measured: Array, training_errors: Array) -> Score:
+    """Score one joint's torque on held-out frames."""
     square = np.mean((predicted - measured) ** 2)
     varies = np.std(predicted) > 1e-12
     return Score(
         rmse=np.sqrt(square),
         r2=1 - square / np.var(measured),
         squared_correlation=np.corrcoef(predicted, measured)[0, 1] ** 2 if varies else 0.0,
-        training_rmse=np.sqrt(np.mean((joint.torque(parameters, train[0]) - train[1]) ** 2)),
+        training_rmse=np.sqrt(np.mean(training_errors**2)),
     )
+
+
+def check_enough(training: Array, held_out: Array, joints: Sequence[str]) -> None:
+    """Refuse torques (frames, joints) that are too few or too even to fit and to score."""
+    if min(len(training), len(held_out)) < FEWEST_SAMPLES:
+        raise InputError(
+            f"only {len(training)} training and {len(held_out)} held-out frames have EMG, angles "
+            "and torque together; record for longer"
+        )
+    for name, *spans in zip(joints, np.ptp(training, 0), np.ptp(held_out, 0), strict=True):
+        if min(spans) == 0:
+            raise InputError(f"the torque of {name} never changes; check its column")
 
 
 def _changed(joint: JointModel, parameters: Array) -> dict[str, float]:
     triples = zip(joint.names, parameters, joint.defaults, strict=True)
     return {name: float(value) for name, value, default in triples if value != default}
-
-
-def _range_warnings(limb: Limb, angles: Array) -> list[str]:
-    outside = np.mean(np.abs(angles - limb.within_range(angles)) > 0.05, axis=0)
-    return [
-        f"{joint.name}: {share:.0%} of the angles are outside {joint.range[0]:g} to "
-        f"{joint.range[1]:g} rad, where the muscle paths are held at their ends; "
-        "check their unit, zero and sign"
-        for joint, share in zip(limb.joints, outside, strict=True)
-        if share > 0.01
-    ]

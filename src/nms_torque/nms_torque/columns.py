@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from impedance_core import labels
+from impedance_core import labels, units
 from impedance_core.arrays import Array
 from impedance_core.console import say_each
 from impedance_core.errors import InputError
@@ -17,7 +17,6 @@ from nms_torque.model import NmsModel
 
 # What people call the muscles of the built-in arm.
 _SPELLINGS = {"bb": "bic", "tb": "tric", "ad": "ant|^da$", "pd": "post|^dp$"}
-_TO_SI = {"nmm": 1e-3, "n·mm": 1e-3, "n.mm": 1e-3, "n*mm": 1e-3, "kn": 1e3}
 
 
 def load_limb(path: str, body_mass: float) -> Limb:
@@ -78,13 +77,13 @@ def angles_at(time: Array, channels: Sequence[Channel], unit: str, source: str) 
     return angles
 
 
-def loads_at(time: Array, channels: Sequence[Channel]) -> Array:
-    """Return forces in N or torques in N·m, (n, channels)."""
-    return np.column_stack([c.at(time) * _TO_SI.get(c.unit.casefold(), 1.0) for c in channels])
+def loads_at(time: Array, channels: Sequence[Channel], unit: str, source: str) -> Array:
+    """Return forces or torques in `unit`, (n, channels)."""
+    return np.column_stack([units.converted(c, unit, source).at(time) for c in channels])
 
 
 def model_angles(model: NmsModel, recording: Recording, time: Array) -> Array:
-    """Return the angles (n, moving joints) in rad that a model needs, at `time` (n,) in s."""
+    """Return the angles (n, moving joints) in rad at `time` (n,) in s, in the limb's signs."""
 
     def find(joint: str, column: str) -> Channel:
         # A model from a run names joints, whose columns in a bag are longer.
@@ -100,4 +99,5 @@ def model_angles(model: NmsModel, recording: Recording, time: Array) -> Array:
         )
 
     channels = [find(*pair) for pair in model.moving.items()]
-    return angles_at(time, channels, model.angle_unit, recording.source)
+    angles = angles_at(time, channels, model.angle_unit, recording.source)
+    return angles * model.signs(tuple(model.moving))

@@ -1,26 +1,25 @@
-"""Warnings about calibration data that cannot settle a joint's parameters."""
+"""Warnings about calibration data that cannot settle a joint's parameters, and about poor fits."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from impedance_core.arrays import Array
+from impedance_core.scores import r_squared
 from nms_torque.fits import linear_bounds
 from nms_torque.joint import Inputs, JointModel
+from nms_torque.limb import Limb
 
 # Belsley's condition index, above which regressors count as collinear.
 CONDITION_LIMIT = 100.0
 LEAST_EXCITATION = 0.005
+POOR_R2 = 0.3
 POSE_WIDTH = np.radians(7.5)
 
 
 def data_warnings(joint: JointModel, inputs: Inputs, cubics: bool) -> list[str]:
     """Say what the samples leave open. `cubics` is whether the polynomials are fitted too."""
-    warnings = []
-    swing = np.ptp(np.percentile(inputs.excitation, [1, 99], axis=1), axis=0)
-    if idle := [m for m, s in zip(joint.muscles, swing, strict=True) if s < LEAST_EXCITATION]:
-        warnings.append(
-            f"the EMG of {', '.join(idle)} hardly varies, so its force is not identified; "
-            "check the electrode and add efforts in that direction"
-        )
+    warnings = idle_warnings(joint.muscles, inputs.excitation)
     if tangled := _collinear(joint, inputs):
         warnings.append(
             f"these poses and efforts cannot separate {', '.join(tangled)}; "
@@ -47,6 +46,74 @@ def limit_warnings(joint: JointModel, parameters: Array) -> list[str]:
         f"the linear fit stopped at the physical limit of {names}; if the scores are poor, check "
         "the order of the channels, the MVC, and the torque's sign and unit"
     ]
+
+
+def range_warnings(limb: Limb, angles: Array) -> list[str]:
+    """Name the joints whose angles (n, joints) leave the limb's range."""
+    outside = np.mean(np.abs(angles - limb.within_range(angles)) > 0.05, axis=0)
+    return [
+        f"{joint.name}: {share:.0%} of the angles are outside {joint.range[0]:g} to "
+        f"{joint.range[1]:g} rad, where the muscle paths are held at their ends; "
+        "check their unit, zero and sign"
+        for joint, share in zip(limb.joints, outside, strict=True)
+        if share > 0.01
+    ]
+
+
+def idle_warnings(muscles: Sequence[str], excitation: Array) -> list[str]:
+    """Name the muscles whose envelopes (muscles, n) stay the same."""
+    swing = np.ptp(np.percentile(excitation, [1, 99], axis=1), axis=0)
+    idle = [m for m, s in zip(muscles, swing, strict=True) if s < LEAST_EXCITATION]
+    return [
+        f"the EMG of {', '.join(idle)} hardly varies, so its force is not identified; "
+        "check the electrode and add efforts in that direction"
+    ] * bool(idle)
+
+
+def fit_warnings(predicted: Array, measured: Array, errors: Array, training: Array) -> list[str]:
+    """Say why a joint's held-out torque is predicted poorly, if it is.
+
+    `errors` are the model's on the `training` torque.
+    """
+    r2, fitted = r_squared(measured, predicted), r_squared(training, training + errors)
+    if not r2 < POOR_R2:
+        return []
+    alike = np.corrcoef(predicted, measured)[0, 1] if np.std(predicted) > 1e-12 else 0.0
+    if alike < -0.5 and fitted > POOR_R2:
+        cause = "the held-out torque has the sign opposite to the fitted recordings'; check both"
+    elif alike < -0.5:
+        cause = "it runs against the torque, whose sign is probably reversed; see --reverse"
+    elif alike > 0.7 and fitted > POOR_R2:
+        cause = (
+            "the shape is right and the level is not, so the EMG's gain or the sensor's zero "
+            "probably changed between recordings; record them in one sitting"
+        )
+    elif alike > 0.7:
+        cause = "the shape is right and the level is not; check the torque's unit and zero, and MVC"
+    elif fitted > POOR_R2:
+        cause = (
+            "it fits the training frames, so the held-out ones probably have other poses, efforts "
+            "or channels; calibrate on movements like them"
+        )
+    else:
+        cause = (
+            "these muscles do not explain even the training torque; check which column is which "
+            "muscle, the signs, and that EMG and torque share a clock"
+        )
+    verdict = "is worse than a constant" if r2 < 0 else "explains little"
+    return [f"the model {verdict} (held-out R² {r2:.2f}): {cause}"]
+
+
+def outlier_warnings(errors: Array, torque: Array) -> list[str]:
+    """Say if a few frames, wrong by more than the torque's usual swing, hold most of the error."""
+    sizes = np.abs(errors - np.median(errors))
+    wild = sizes > max(5 * 1.4826 * np.median(sizes), 1.5 * np.std(torque))
+    share = np.sum(errors[wild] ** 2) / max(np.sum(errors**2), 1e-30)
+    return [
+        f"{wild.mean():.1%} of the frames hold {share:.0%} of the squared error, and pull the fit "
+        "towards them; look for faults in the measured torque, such as spikes or a foot on the "
+        "wrong force plate, and blank those samples"
+    ] * bool(share > 0.4)
 
 
 def _collinear(joint: JointModel, inputs: Inputs) -> list[str]:

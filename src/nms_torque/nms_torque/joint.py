@@ -6,6 +6,7 @@ import numpy as np
 
 from impedance_core.arrays import Array
 from nms_torque.limb import Limb
+from nms_torque.paths import Paths
 
 # A muscle's twelve parameters, in the order of the paper's Table 2.
 GENES = (
@@ -26,8 +27,11 @@ class Inputs(NamedTuple):
 
     excitation: Array  # (muscles, n), delayed envelopes within 0–1
     powers: Array  # (4, n), 1, θ, θ², θ³ of this joint
-    other_length: Array  # (muscles, n), m, from the other joints' angles
+    other_length: Array  # (muscles, n), m, from the other joints' angles and the correction
     gravity: Array  # (segments, n), N·m per kg
+    other_arm: Array  # (muscles, n), m, from the correction
+    other_slopes: Array  # (2, muscles, n), m/rad, of the correction's length and moment arm
+    slopes: Array  # (3, n), of θ, θ², θ³
 
 
 class _State(NamedTuple):
@@ -53,6 +57,7 @@ class JointModel:
 
     def __init__(self, limb: Limb, joint: str) -> None:
         self.limb = limb
+        self._paths = Paths(limb)
         self.index = limb.joint_names.index(joint)
         self.columns = [i for i, m in enumerate(limb.muscles) if m.arm_cubic(joint).any()]
         muscles = [limb.muscles[column] for column in self.columns]
@@ -72,10 +77,10 @@ class JointModel:
             for m in muscles
         ]
         genes = np.hstack([scalars, lengths, [muscle.arm_cubic(joint) for muscle in muscles]])
-        masses = [limb.body_mass * s.mass_fraction for s in limb.segments[self.index :]]
-        self.defaults: Array = np.append(genes, masses)
+        masses = self._paths.masses(self.index)
+        self.defaults: Array = np.append(genes, list(masses.values()))
         self.names = [f"{muscle}.{gene}" for muscle in self.muscles for gene in GENES]
-        self.names += [f"{name}.mass" for name in limb.joint_names[self.index :]][: len(masses)]
+        self.names += [f"{name}.mass" for name in masses]
         self.forces = np.arange(FORCE, genes.size, len(GENES))
         self.masses = np.arange(genes.size, len(self.defaults))
 
@@ -86,12 +91,17 @@ class JointModel:
 
     def inputs(self, excitation: Array, angles: Array) -> Inputs:
         """Prepare delayed envelopes (n, limb's muscles) and angles (n, limb's joints, rad)."""
-        powers = self.limb.within_range(angles).T[:, None] ** np.arange(4)[:, None]
+        powers = self._paths.powers(angles)
+        added = self._paths.corrections(angles)
+        slopes = self._paths.correction_slopes(self.index, angles)
         return Inputs(
             np.ascontiguousarray(np.clip(excitation[:, self.columns].T, 0.0, 1.0)),
             np.ascontiguousarray(powers[self.index]),
-            np.einsum("mjp,jpn->mn", self._other_cubics, powers),
-            self.limb.gravity_per_kg(self.index, angles),
+            np.einsum("mjp,jpn->mn", self._other_cubics, powers) + added.length[self.columns],
+            self._paths.gravity_per_kg(self.index, angles),
+            added.arm[self.index, self.columns],
+            np.array([slopes.length, slopes.arm[self.index]])[:, self.columns],
+            self._paths.power_slopes(self.index, angles),
         )
 
     def muscle_forces(self, parameters: Array, inputs: Inputs) -> Array:
@@ -114,9 +124,11 @@ class JointModel:
         """
         genes, _ = self.split(parameters)
         state = self._state(genes, inputs)
-        slopes = np.arange(1, 4)[:, None] * inputs.powers[:3]
-        lengthening = genes[:, LENGTH][:, 1:] @ slopes / genes[:, [OPTIMAL]]
-        arm_slope = genes[:, ARM][:, 1:] @ slopes
+        slopes = inputs.slopes
+        lengthening = (genes[:, LENGTH][:, 1:] @ slopes + inputs.other_slopes[0]) / genes[
+            :, [OPTIMAL]
+        ]
+        arm_slope = genes[:, ARM][:, 1:] @ slopes + inputs.other_slopes[1]
         slope = self._pull_slope(genes, state) * lengthening * state.arm + state.pull * arm_slope
         bridges = state.active * state.activation * (state.arm * state.cosine) ** 2
         short_range = self.limb.short_range_stiffness * bridges / genes[:, [OPTIMAL]]
@@ -156,7 +168,7 @@ class JointModel:
         active = np.exp(-0.5 * ((fibre - 1) / width) ** 2)
         passive = self._passive_gain * np.maximum(fibre - 1, 0.0) ** self._passive_exponent
         pull = (active * activation + passive) * cosine
-        arm = genes[:, ARM] @ inputs.powers
+        arm = genes[:, ARM] @ inputs.powers + inputs.other_arm
         return _State(activation, along, fibre, cosine, active, passive, pull, arm)
 
     def _pull_slope(self, genes: Array, state: _State) -> Array:

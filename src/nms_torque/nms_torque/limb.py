@@ -5,15 +5,17 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
+import yaml
 from numpy.polynomial import polynomial
 from pydantic import Field, model_validator
 
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
-from impedance_core.files import check_version, read_yaml
+from impedance_core.files import atomic_text, check_version, read_yaml
 from impedance_core.models import Settings
+from nms_torque.grid import Grid
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 ARM_FILE = Path(__file__).with_name("arm.yaml")
 GRAVITY = 9.81
 
@@ -37,21 +39,32 @@ class Segment(Settings):
 
 
 class Joint(Settings):
-    """A hinge. `range` (rad) is where the muscles' polynomials hold."""
+    """A hinge. `range` (rad) is where the muscles' paths hold.
+
+    Beyond `cubic_range`, if given, the polynomials stay as they are and only corrections vary.
+    """
 
     name: Name
     range: tuple[float, float]
+    cubic_range: tuple[float, float] | None = None
     segment: Segment | None = None
 
     @model_validator(mode="after")
     def _check(self) -> "Joint":
         if not -2 * np.pi <= self.range[0] < self.range[1] <= 2 * np.pi:
             raise ValueError("range must be [lowest, highest], in rad")
+        low, high = self.cubic_range or self.range
+        if not self.range[0] <= low < high <= self.range[1]:
+            raise ValueError("cubic_range must be [lowest, highest], within range")
         return self
 
 
 class Muscle(Settings):
-    """A muscle with a rigid tendon, in N, m and rad. Polynomials are keyed by joint name."""
+    """A muscle and its tendon, in N, m, rad and s. Polynomials are keyed by joint name.
+
+    `correction` is added to the polynomials. `max_velocity` is in optimal lengths per second, and
+    `tendon_strain` is that at `max_force`.
+    """
 
     name: Name
     max_force: float = Field(gt=0, le=1e5)
@@ -62,8 +75,11 @@ class Muscle(Settings):
     width: float = Field(default=0.31, gt=0)
     passive_gain: float = Field(default=4.89, ge=0)
     passive_exponent: float = Field(default=3.64, ge=1, le=10)
+    max_velocity: float = Field(default=10.0, gt=0, le=100)
+    tendon_strain: float = Field(default=0.049, gt=0, le=0.5)
     length: dict[str, Cubic] = Field(min_length=1)
     moment_arm: dict[str, Cubic] = Field(default_factory=dict)
+    correction: Grid | None = None
 
     def length_cubic(self, joint: str) -> Array:
         """Return the four coefficients of this joint's share of the length."""
@@ -76,17 +92,21 @@ class Muscle(Settings):
 
 
 class Limb(Settings):
-    """Joints, from the trunk outwards in one vertical plane, and the muscles that cross them.
+    """Joints, and the muscles that cross them.
 
-    Without segments, the limb has no weight and takes no handle force.
+    With segments, the joints go from the trunk outwards in one vertical plane, and the limb takes
+    a handle force. Any other limb has its weight from `height`, or none: that grid's `length` is
+    the height of the centre of a mass of `body_mass`.
     """
 
     format_version: int = FORMAT_VERSION
+    source: str = ""
     body_mass: float = Field(default=75.0, ge=0, le=500)
     delay: float = Field(default=0.08, ge=0, le=0.5)
     short_range_stiffness: float = Field(default=23.4, ge=0)
     joints: tuple[Joint, ...] = Field(min_length=1)
     muscles: tuple[Muscle, ...] = Field(min_length=1)
+    height: Grid | None = None
 
     @model_validator(mode="after")
     def _check(self) -> "Limb":
@@ -95,6 +115,8 @@ class Limb(Settings):
                 raise ValueError(f"a name is used twice in {', '.join(names)}")
         if 0 < len(self.segments) < len(self.joints):
             raise ValueError("give every joint a segment, or none")
+        if self.height and (self.segments or set(self.height.points) - set(self.joint_names)):
+            raise ValueError("height must be over the limb's joints, and in place of segments")
         for muscle in self.muscles:
             self._check_muscle(muscle)
         for joint in self.joint_names:
@@ -103,9 +125,13 @@ class Limb(Settings):
         return self
 
     def _check_muscle(self, muscle: Muscle) -> None:
-        for joint in (*muscle.length, *muscle.moment_arm):
+        grid = muscle.correction
+        gridded = (*grid.points, *grid.moment_arm) if grid else ()
+        for joint in (*muscle.length, *muscle.moment_arm, *gridded):
             if joint not in self.joint_names:
                 raise ValueError(f"muscle {muscle.name} names {joint}, which is not a joint")
+        if self.source:  # measured in m, and mid-range may be no pose that a person takes
+            return
         length = sum(
             polynomial.polyval(np.mean(joint.range), muscle.length_cubic(joint.name))
             for joint in self.joints
@@ -124,6 +150,16 @@ class Limb(Settings):
         check_version(content, FORMAT_VERSION, path)
         return cls.parsed(content, path, "correct the file")
 
+    def save(self, path: str | Path) -> None:
+        """Write the description. `format_version` goes last, so that a cut-off copy is refused."""
+        content = self.model_dump(mode="json", exclude_none=True)
+        del content["format_version"]
+        content["format_version"] = FORMAT_VERSION
+        with atomic_text(path) as stream:
+            yaml.safe_dump(
+                content, stream, sort_keys=False, allow_unicode=True, default_flow_style=None
+            )
+
     @property
     def joint_names(self) -> tuple[str, ...]:
         return tuple(joint.name for joint in self.joints)
@@ -141,7 +177,7 @@ class Limb(Settings):
         return tuple(m.name for m in self.muscles if any(m.arm_cubic(j).any() for j in joints))
 
     def within_range(self, angles: Array) -> Array:
-        """Clip angles (…, joints) to where the polynomials hold."""
+        """Clip angles (…, joints) to where the paths hold."""
         low, high = np.array([joint.range for joint in self.joints]).T
         return np.clip(angles, low, high)
 

@@ -1,217 +1,245 @@
 """Calibrating a torque model from recordings."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
-from pydantic import model_validator
-from scipy import ndimage
 
-from emg_processing import EmgSettings, Method, Preprocessing
-from emg_processing.normalisation import Normalisation
-from emg_processing.selection import PRESET_HELP, Recorded, emg_names, envelopes_of
-from emg_processing.settings import Preset
-from impedance_core.console import progress_bar, say_each
+from emg_processing import Method
+from impedance_core.arrays import Array
+from impedance_core.console import progress_bar
 from impedance_core.errors import InputError, naming
-from impedance_core.models import option
 from impedance_core.recording import Recording
-from nms_torque import Limb, NmsModel, Samples, TorqueEstimator, calibration
-from nms_torque.calibration import FITS, likely_effort
-from nms_torque.columns import angle_unit, in_order, load_limb, loads_at, model_angles, named
-from nms_torque.genetic import GENERATIONS
+from nms_torque import calibration, identifiability
+from nms_torque.anchor import Anchor, anchored
+from nms_torque.calibration import FITS, Samples, check_enough, likely_effort, score
+from nms_torque.choice import PHYSIOLOGY, choose, likely_peak, run
+from nms_torque.estimator import TorqueEstimator
+from nms_torque.model import JointFit, NmsModel, Stiffness
+from nms_torque.movement import KINDS, Movement
+from nms_torque.movement_fit import Frames
+from nms_torque.settings import NmsSettings, unfitted
+from nms_torque.signs import Signs, find_signs
+from nms_torque.trials import Trials
 
-_STRETCH_S = 5.0  # every third stretch of a trial is held out
-
-
-class NmsSettings(EmgSettings):
-    """Fit a muscle model that turns EMG and joint angles into joint torque and stiffness."""
-
-    preset: Preset = option("buongiorno", PRESET_HELP)
-    angle: str = option("", "joint angles, flexion positive", "COLS", flags=["--angle", "--angles"])
-    pose: str = option("", "every joint's angle, for those with no column: 0,90", "DEGREES")
-    torque: str = option(
-        "", "what the person exerts, flexion positive", "COLS", flags=["--torque", "--torques"]
-    )
-    force: str = option("", "or that on the handle: forward,up or x,y,z with z up", "COLS")
-    joint: str = option("", "the joints of the --torque columns", "NAMES")
-    limb: str = option("", "muscles and joints (default: the paper's arm)", "FILE")
-    body_mass: float = option(0.0, "default: the limb file's", "KG")
-    mvc: tuple[Recorded | Path, ...] = option(
-        (), "maximal efforts, or `record`'s model.yaml", "FILE"
-    )
-    validation: tuple[Recorded, ...] = option(
-        (), "score on this, and fit on all of FILE", "FILE", flags=["--validate"]
-    )
-    start: float = option(0.0, "seconds to skip in each trial", "S")
-    method: Literal["all", "linear", "ga", "nonlinear"] = option("all", "all keeps the closest fit")
-    generations: int = option(GENERATIONS, "most generations of the ga", ge=1)
-    seed: int = option(0, "for the ga", ge=0)
-
-    @model_validator(mode="after")
-    def _one_load(self) -> "NmsSettings":
-        if bool(self.torque) == bool(self.force):
-            raise ValueError("give one of --torque and --force")
-        return self
+_LONGEST_DELAY = 0.35  # s, beyond any muscle's together with its filters'
 
 
 def _fit(recordings: Sequence[Recording], settings: NmsSettings) -> NmsModel:
-    limb, validation = load_limb(settings.limb, settings.body_mass), settings.validation
-    with naming(recordings[0].source):
-        model, loads = _unfitted(settings, limb, [*recordings, *validation])
-    model = model.model_copy(
-        update={"preprocessing": _normalised(settings, model, recordings, loads)}
+    source = recordings[0].source
+    with naming(source):
+        model, loads = unfitted(settings, [*recordings, *settings.validation])
+    anchors = _anchors(settings, model, loads)
+    trials = Trials(settings, model, recordings, loads)
+    with naming(source), progress_bar("calibrating") as progress:
+        torque = trials.frames(model).torque
+        check_enough(torque[trials.training], torque[trials.held_out], list(model.joints))
+        model, frames = _signed(settings, model, trials, recordings[0], loads)
+        progress(0.2)
+        fit = _paper if settings.method in ("all", *FITS) else _moving
+        model = fit(settings, model, trials, frames, lambda share: progress(0.2 + 0.8 * share))
+    lost = f"{trials.missing} of {len(torque)} frames have a missing value and were left out"
+    model = _with(
+        model,
+        # Files seldom end on the very same sample.
+        [lost] * (trials.missing > 0.005 * len(torque)),
+        preprocessing=trials.chain,
+        held_out=trials.held_out_spans(),
     )
-    trials = [_samples(settings, model, recording, loads) for recording in recordings]
-    if validation:
-        training = Samples.joined(trials)
-        held_out = Samples.joined([_samples(settings, model, r, loads) for r in validation])
+    return _anchored(model, anchors, trials, frames) if anchors else model
+
+
+def _with(model: NmsModel, warnings: Sequence[str], **changes: object) -> NmsModel:
+    return model.model_copy(update={"warnings": (*model.warnings, *warnings), **changes})
+
+
+def _signed(
+    settings: NmsSettings, model: NmsModel, trials: Trials, first: Recording, loads: list[str]
+) -> tuple[NmsModel, Frames]:
+    """Return the model with its reversed columns, given or found, and the frames in its signs."""
+    joints, limb, warnings = list(model.joints), model.limb, []
+
+    def columns(signs: Signs) -> list[str]:
+        pairs = zip(limb.joint_names, signs.angles, strict=True)
+        angles = [model.moving[joint] for joint, sign in pairs if sign < 0]
+        torques = np.resize(signs.torques, len(loads))
+        return angles + [name for name, sign in zip(loads, torques, strict=True) if sign < 0]
+
+    if settings.reverse == "auto":
+        frames = trials.frames(model).scaled(0.5 if trials.guessed else 1.0)
+        free = [joint in model.moving for joint in limb.joint_names]
+        signs, rival = find_signs(limb, joints, frames, trials.training, free, bool(settings.force))
+        if turned := columns(signs):
+            warnings.append(
+                f"{', '.join(turned)}: the sign is opposite to the limb's, and is reversed for the "
+                "fit. If it is not, check which column is which muscle; --reverse sets the signs"
+            )
+        if rival:
+            warnings.append(
+                f"the signs are in doubt: --reverse {','.join(columns(rival)) or 'none'} fits a "
+                "little better; check them against the limb's, and set them with --reverse"
+            )
     else:
-        training, held_out = _split(trials, model.preprocessing.step_s)
-    method = None if settings.method == "all" else settings.method
-    with naming(recordings[0].source), progress_bar("calibrating") as progress:
-        result = calibration.calibrate(
-            model.limb,
-            training,
-            held_out,
-            [method] if method else FITS,
-            list(model.joints),
-            settings.seed,
-            settings.generations,
-            progress,
+        chosen = first.select(settings.reverse) if settings.reverse != "none" else []
+        turned = [channel.name for channel in chosen]
+        if others := set(turned) - {*model.moving.values(), *loads}:
+            raise InputError(f"--reverse {min(others)}: name angle, torque or force columns")
+    torques = [j for j, name in zip(joints, loads, strict=False) if name in turned]
+    model = _with(
+        model,
+        warnings,
+        reversed_angles=tuple(joint for joint, name in model.moving.items() if name in turned),
+        reversed_torques=() if settings.force else tuple(torques),
+    )
+    return model, trials.frames(model, np.where(np.isin(loads, turned), -1.0, 1.0))
+
+
+def _paper(
+    settings: NmsSettings,
+    model: NmsModel,
+    trials: Trials,
+    frames: Frames,
+    progress: Callable[[float], None],
+) -> NmsModel:
+    """Fit the paper's static model."""
+    limb, joints = model.limb, list(model.joints)
+
+    def samples(frames: Frames) -> Samples:
+        return Samples.from_trial(limb, frames.time, frames.envelopes, frames.angles, frames.torque)
+
+    if trials.guessed:
+        effort = likely_effort(limb, samples(frames)[trials.training], joints)
+        trials.take_peaks_as(effort)
+        frames = frames.scaled(effort)
+    methods = [method for method in FITS if settings.method in (method, "all")]
+    parts = samples(frames)[trials.training], samples(frames)[trials.held_out]
+    result = calibration.calibrate(
+        limb, *parts, methods, joints, settings.seed, settings.generations, progress
+    )
+    fits = result.chosen(None if settings.method == "all" else methods[0])
+    return _with(model, result.warnings, joints=fits)
+
+
+def _moving(
+    settings: NmsSettings,
+    model: NmsModel,
+    trials: Trials,
+    frames: Frames,
+    progress: Callable[[float], None],
+) -> NmsModel:
+    """Fit a model with passive tissue and movement."""
+    limb, joints = model.limb, list(model.joints)
+    training, held_out = trials.training, trials.held_out
+    if trials.guessed:
+        effort = likely_peak(limb, joints, frames, training)
+        trials.take_peaks_as(effort)
+        frames = frames.scaled(effort)
+    kinds = [kind for kind in KINDS if settings.method in (kind, "auto")]
+    choice = choose(limb, joints, frames, training, kinds, progress)
+    kind, fits = choice.movement.kind, {}
+    warnings = identifiability.range_warnings(limb, frames.angles[training])
+    warnings += identifiability.idle_warnings(model.channels, trials.envelopes[training].T)
+    before = run(limb, Movement.unfitted(limb), frames, joints).torque
+    after = run(limb, choice.movement, frames).torque
+    for column, name in enumerate(joints):
+        measured = frames.torque[:, column]
+
+        def compared(torque: Array, measured: Array = measured) -> tuple[Array, Array, Array]:
+            return torque[held_out], measured[held_out], (torque - measured)[training]
+
+        fitted = compared(after[:, column])
+        doubt = min(math.hypot(choice.doubt[column], PHYSIOLOGY), 5.0)
+        fits[name] = JointFit(
+            method=kind,
+            scores={"unfitted": score(*compared(before[:, column])), kind: score(*fitted)},
+            choice={each: float(errors[column]) for each, errors in choice.errors.items()},
+            stiffness=Stiffness(factor=math.exp(1.96 * doubt)),
         )
-    return model.model_copy(update={"joints": result.chosen(method), "warnings": result.warnings})
+        notes = identifiability.fit_warnings(*fitted, measured[training])
+        notes += identifiability.outlier_warnings(fitted[2], measured[training])
+        warnings += [f"{name}: {note}" for note in notes]
+    if choice.far:
+        warnings.append(
+            f"far from physiology: {', '.join(choice.far)}; check the torque's unit, the MVC and "
+            "the angles' zero, and do not trust the stiffness"
+        )
+    if (delay := np.median([m.delay for m in choice.movement.muscles.values()])) > _LONGEST_DELAY:
+        warnings.append(
+            f"the torque trails the EMG by {delay:.2f} s; check that they share a clock"
+        )
+    progress(1.0)
+    return _with(model, warnings, joints=fits, movement=choice.movement)
+
+
+def _anchors(settings: NmsSettings, model: NmsModel, loads: list[str]) -> dict[str, Anchor]:
+    """Read the anchors, by joint: the one named, the only one, or that of the same torque."""
+    anchors, joints = {}, list(model.joints)
+    for text in settings.anchor:
+        joint, _, path = text.partition("=") if not Path(text).exists() else ("", "", text)
+        joint, anchor = joint * bool(path), Anchor.load(path or text)
+        same = dict(zip(loads, joints, strict=True)) if settings.torque else {}
+        joint = joint or (joints[0] if len(joints) == 1 else same.get(anchor.torque_column, ""))
+        if joint not in joints or joint in anchors:
+            raise InputError(
+                f"--anchor {text}: write JOINT=MODEL, once for any of {', '.join(joints)}"
+            )
+        anchors[joint] = anchor
+    return anchors
+
+
+def _anchored(
+    model: NmsModel, anchors: dict[str, Anchor], trials: Trials, frames: Frames
+) -> NmsModel:
+    estimate = TorqueEstimator(model).process(frames.time, trials.envelopes, frames.angles)
+    torque = estimate.torque * model.signs(tuple(model.joints), "effort")
+    fits, warnings, rows = dict(model.joints), [], trials.training
+    for column, (joint, fit) in enumerate(model.joints.items()):
+        if joint in anchors:
+            # The anchor takes the place of what was assumed about physiology.
+            whole = math.log(fit.stiffness.factor) / 1.96 if fit.stiffness else 0.0
+            doubt = math.sqrt(max(whole**2 - PHYSIOLOGY**2, 0.0))
+            own = torque[rows, column], estimate.stiffness[rows, column]
+            stiffness, notes = anchored(anchors[joint], *own, doubt)
+            fits[joint] = fit.model_copy(update={"stiffness": stiffness})
+            warnings += [f"{joint}: {note}" for note in notes]
+    return _with(model, warnings, joints=fits)
 
 
 def describe(model: NmsModel) -> list[str]:
-    """Return which column is what, and a line for each joint and method."""
-    pairs = [*zip(model.limb.muscle_names, model.channels, strict=True), *model.moving.items()]
-    return ["columns: " + ", ".join(map(" = ".join, pairs))] + [
-        f"{joint}, {method}: held-out RMSE {score.rmse:.2f} N·m, R² {score.r2:.2f}"
-        + " (kept)" * (method == fit.method)
-        for joint, fit in model.joints.items()
-        for method, score in fit.scores.items()
-    ]
-
-
-def _unfitted(
-    settings: NmsSettings, limb: Limb, recordings: Sequence[Recording]
-) -> tuple[NmsModel, list[str]]:
-    """Return a model that knows its columns, and the columns of the force or torques."""
-    first, names = recordings[0], limb.joint_names
-    loads = [channel.name for channel in first.select(settings.torque or settings.force)]
-    angles = [channel.name for channel in first.select(settings.angle)] if settings.angle else []
-    if settings.force and len(loads) not in (2, 3):
-        raise InputError("give --force two columns (forward, up) or three (x, y, z)")
-    joints = [name.strip() for name in settings.joint.split(",") if name.strip()]
-    joints = joints or (settings.torque and named(loads, names)) or list(names)
-    if set(joints) - set(names) or len(set(joints)) != len(loads if settings.torque else joints):
-        raise InputError(
-            f"say with --joint which of {', '.join(names)} each --torque column belongs to"
-        )
-    emg = emg_names(first, settings.emg, [*loads, *angles])
-    if len(emg) < len(limb.muscles):
-        needed = limb.crossing(joints)
-        muscles = tuple(muscle for muscle in limb.muscles if muscle.name in needed)
-        # Only a limb whose every joint keeps a muscle is valid.
-        if set(names) <= {j for j in names if set(limb.crossing([j])) & set(needed)}:
-            limb = limb.model_copy(update={"muscles": muscles})
-    pose = _pose(settings.pose, names)
-    moving = named(angles, names)
-    if moving is None and len(angles) in (len(names), len(joints)):
-        moving = list(names) if len(angles) == len(names) else joints
-    if moving is None or (len(moving) < len(names) and not pose):
-        raise InputError(
-            f"give --angle a column for each of {', '.join(names)}, "
-            "or give --pose for the joints that do not move"
-        )
-    columns = dict(zip(moving, angles, strict=True))
-    model = NmsModel.model_validate(
-        {
-            "channels": in_order(emg, limb.muscle_names, "--emg"),
-            "preprocessing": settings.preprocessing,
-            "angle_columns": [columns.get(name, "") for name in names],
-            "angle_unit": angle_unit(recordings, angles),
-            "pose": pose,
-            "limb": limb,
-            "joints": {joint: {} for joint in joints},
-        }
-    )
-    return model, loads
-
-
-def _pose(text: str, joints: Sequence[str]) -> list[float]:
-    try:
-        degrees = [float(part) for part in text.split(",")] if text else []
-    except ValueError:
-        degrees = []
-    if text and not (len(degrees) == len(joints) and all(abs(d) <= 360 for d in degrees)):
-        raise InputError(f"--pose {text}: give degrees for each of {', '.join(joints)}")
-    return np.radians(degrees).tolist()
-
-
-def _normalised(
-    settings: NmsSettings, model: NmsModel, recordings: Sequence[Recording], loads: list[str]
-) -> Preprocessing:
-    """Return the filters with each channel's rest and MVC."""
-    chain, files = model.preprocessing, settings.mvc
-    if files and isinstance(files[0], Path):
-        stored = Normalisation.load(files[0])
-        if absent := [name for name in model.channels if name not in stored.channels]:
-            raise InputError(f"{files[0]}: has no MVC of {absent[0]}; record it again")
-        rows = [stored.channels.index(name) for name in model.channels]
-        chain = stored.preprocessing
-        return chain.normalised(*(np.array(level)[rows] for level in (chain.rest, chain.mvc)))
-    efforts = [file for file in files if isinstance(file, Recording)]
-    frames = [
-        envelopes_of(r.table(model.channels), chain, r.source) for r in (*efforts, *recordings)
-    ]
-    step_s = max(part.step_s for part in frames)
-    chain = chain.changed(step_s=step_s) if step_s > 1.001 * chain.step_s else chain
-    values = np.ma.masked_invalid(np.vstack([part.values for part in frames])).filled(0.0)
-    if settings.preset == "envelope" and not efforts and np.percentile(values, 99) <= 1.5:
-        say_each("note", ["the envelopes are taken as fractions of MVC"])
-        return chain
-    # A level counts once it is held for a while, which no spike is.
-    width = max(round((0.5 if efforts else 0.1) / step_s), 1)
-    peak = ndimage.median_filter(values, (width, 1)).max(axis=0)
-    rest = np.zeros(len(peak))
-    if dead := [name for name, level in zip(model.channels, peak, strict=True) if level <= 0]:
-        raise InputError(f"{recordings[0].source}: {dead[0]} has no signal; check that column")
-    if efforts:
-        return chain.normalised(rest, peak)
-    peaked = model.model_copy(update={"preprocessing": chain.normalised(rest, peak)})
-    samples = Samples.joined([_samples(settings, peaked, r, loads) for r in recordings])
-    if not settings.validation:
-        samples = _split([samples], step_s)[0]
-    effort = likely_effort(model.limb, samples, list(model.joints))
-    say_each("note", [f"with no --mvc, each channel's peak is taken as {effort:.0%} of its MVC"])
-    return chain.normalised(rest, peak / effort)
-
-
-def _samples(
-    settings: NmsSettings, model: NmsModel, recording: Recording, loads: list[str]
-) -> Samples:
-    emg = recording.table(model.channels)
-    frames = envelopes_of(emg, model.preprocessing, recording.source)
-    angles = model.angles(model_angles(model, recording, frames.time))
-    torque = loads_at(frames.time, recording.select(loads))
-    if settings.force:
-        columns = [model.limb.joint_names.index(joint) for joint in model.joints]
-        torque = model.limb.handle_torque(angles, torque[:, [0, -1]])[:, columns]
-    time = frames.time - frames.time[0]
-    samples = Samples.from_trial(model.limb, time, frames.values, angles, torque)
-    return samples[time >= settings.start]
-
-
-def _split(trials: Sequence[Samples], step_s: float) -> tuple[Samples, Samples]:
-    """Hold out whole stretches: neighbouring frames are too alike to test each other."""
-    held = [
-        np.arange(len(trial)) // max(min(_STRETCH_S / step_s, len(trial) / 6), 1) % 3 == 2
-        for trial in trials
-    ]
-    samples, mask = Samples.joined(trials), np.concatenate(held)
-    return samples[~mask], samples[mask]
+    """Return which column is what, then what was fitted and each joint's scores."""
+    muscles = model.limb.muscle_names
+    driving = model.drives or {m: (c,) for m, c in zip(muscles, model.channels, strict=True)}
+    pairs = [f"{muscle} = {' and '.join(columns)}" for muscle, columns in driving.items()]
+    pairs += [f"{j} = {'−' * (j in model.reversed_angles)}{c}" for j, c in model.moving.items()]
+    lines = ["columns: " + ", ".join(pairs)]
+    if idle := [muscle for muscle in muscles if muscle not in driving]:
+        lines.append(f"with no electrode, and only a passive force: {', '.join(idle)}")
+    if model.reversed_torques:
+        lines.append(f"torque opposite to the limb's: {', '.join(model.reversed_torques)}")
+    if movement := model.movement:
+        delays = [round(1e3 * movement.muscles[muscle].delay) for muscle in driving]
+        lines.append(f"delay: {' to '.join(map(str, sorted({min(delays), max(delays)})))} ms")
+    for joint, fit in model.joints.items():
+        if fit.choice:
+            errors = ", ".join(f"{kind} {error:.2f}" for kind, error in fit.choice.items())
+            lines.append(f"{joint}, RMSE for the choice (N·m): {errors}")
+        for method, result in fit.scores.items():
+            kept = " (kept)" if result.r2 >= 0 else " (kept, but worse than a constant)"
+            lines.append(
+                f"{joint}, {method}: held-out RMSE {result.rmse:.2f} N·m, R² {result.r2:.2f}"
+                + kept * (method == fit.method)
+            )
+        if movement:
+            passive = movement.passive[joint]
+            offset = passive.offset * model.signs([joint], "effort")[0]
+            lines.append(
+                f"{joint}: offset {offset:.1f} N·m, passive {passive.stiffness:.1f} N·m/rad"
+            )
+        if own := fit.stiffness:
+            basis = f"{own.anchor} scales it by {own.scale:.2f}" if own.anchor else "no --anchor"
+            lines.append(f"{joint}: stiffness within a factor of {own.factor:.1f} (95%); {basis}")
+    return lines
 
 
 METHOD = Method(NmsModel, TorqueEstimator, NmsSettings, _fit, describe)

@@ -12,8 +12,9 @@ from impedance_core.messages import Joints
 from impedance_core.models import Model, Settings
 from nms_torque.joint import FORCE, OPTIMAL, SHAPE, WIDTH, JointModel
 from nms_torque.limb import Limb
+from nms_torque.movement import Kind, Movement
 
-Method = Literal["unfitted", "linear", "ga", "nonlinear"]
+Method = Literal["unfitted", "linear", "ga", "nonlinear", Kind]
 
 
 class Score(Settings):
@@ -28,20 +29,43 @@ class Score(Settings):
     training_rmse: float
 
 
+class Stiffness(Settings):
+    """K = scale·K_model + rest, in N·m/rad. Its 95% interval is K/factor to K·factor.
+
+    `anchor` names the perturbation trials that set the scale, if any did.
+    """
+
+    scale: float = Field(default=1.0, gt=0)
+    rest: float = Field(default=0.0, ge=0)
+    factor: float = Field(ge=1)
+    anchor: str = ""
+
+
 class JointFit(Settings):
-    """One joint's parameters, by name; the rest keep the limb's values."""
+    """One joint's parameters in the paper's model, by name; the rest keep the limb's values.
+
+    `choice` holds the RMS errors (N·m) that picked a kind of movement. They are from the training
+    frames, and no score.
+    """
 
     method: Method = "unfitted"
     parameters: dict[str, float] = Field(default_factory=dict)
     scores: dict[Method, Score] = Field(default_factory=dict)
+    choice: dict[Kind, float] = Field(default_factory=dict)
+    stiffness: Stiffness | None = None
 
 
 class NmsModel(Model):
     """Joint torque and stiffness from envelopes and angles.
 
-    `channels` are the EMG channels of the limb's muscles, in their order. In files, the angles are
-    in `angle_columns`, and in `angle_unit` unless they state one. A joint with no column, or an
-    empty one, stays at `pose` (rad).
+    `drives` gives the `channels` whose mean excites each muscle that has any; without it, the
+    channels are the limb's muscles in their order. In files, the angles are in `angle_columns`,
+    and in `angle_unit` unless they state one. A joint with no column, or an empty one, stays at
+    `pose` (rad). The person's sensors have the sign opposite to the limb's at `reversed_angles`
+    and `reversed_torques`.
+
+    With `movement`, that is the model, and otherwise the paper's. `held_out` gives, for each
+    recording, the times (s, first and last) of the frames behind the scores.
     """
 
     kind: Literal["nms"] = "nms"
@@ -50,15 +74,31 @@ class NmsModel(Model):
     angle_columns: tuple[str, ...] = ()
     angle_unit: Literal["rad", "deg"] = "rad"
     pose: tuple[float, ...] = ()
+    drives: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    reversed_angles: tuple[str, ...] = ()
+    reversed_torques: tuple[str, ...] = ()
     limb: Limb
     joints: dict[str, JointFit] = Field(min_length=1)
+    movement: Movement | None = None
+    held_out: dict[str, tuple[tuple[float, float], ...]] = Field(default_factory=dict)
     warnings: tuple[str, ...] = ()
 
     @model_validator(mode="after")
     def _check(self) -> "NmsModel":
         names = self.limb.joint_names
-        if len(self.channels) != len(self.limb.muscles):
+        muscles = set(self.limb.muscle_names)
+        if not self.drives and len(self.channels) != len(muscles):
             raise ValueError("channels must name one EMG channel per muscle")
+        for muscle, channels in self.drives.items():
+            if muscle not in muscles or not channels or set(channels) - set(self.channels):
+                raise ValueError(f"drives.{muscle}: give a muscle of the limb some of the channels")
+        if unknown := {*self.reversed_angles, *self.reversed_torques} - set(names):
+            raise ValueError(f"a sign is reversed for {min(unknown)}, which is not a joint")
+        if fitted := self.movement:
+            coupled = {name for passive in fitted.passive.values() for name in passive.coupling}
+            keys = set(fitted.muscles), set(fitted.spans) | coupled, set(fitted.spans)
+            if keys != (muscles, set(names), set(names)) or set(fitted.passive) != set(self.joints):
+                raise ValueError("movement must have the model's muscles and joints")
         if {len(self.angle_columns), len(self.pose)} - {0, len(names)}:
             raise ValueError("angle_columns and pose must hold one entry per joint, or none")
         if not (self.pose or all(self.angle_columns)):
@@ -90,6 +130,19 @@ class NmsModel(Model):
         names = self.limb.joint_names
         columns = self.angle_columns or (("",) * len(names) if self.pose else names)
         return {name: column for name, column in zip(names, columns, strict=True) if column}
+
+    @property
+    def mixing(self) -> Array:
+        """Each channel's share in each muscle's envelope, (muscles, channels)."""
+        if not self.drives:
+            return np.eye(len(self.channels))
+        groups = [self.drives.get(muscle, ()) for muscle in self.limb.muscle_names]
+        return np.array([[(c in g) / max(len(g), 1) for c in self.channels] for g in groups])
+
+    def signs(self, joints: Sequence[str], of: str = "position") -> Array:
+        """Return the ±1 that turns a sensor's angles, or its "effort", into the limb's."""
+        turned = self.reversed_torques if of == "effort" else self.reversed_angles
+        return np.array([-1.0 if joint in turned else 1.0 for joint in joints])
 
     def angles(self, measured: Array) -> Array:
         """Complete the angles of `moving` (…, moving joints) to (…, limb's joints), in rad."""

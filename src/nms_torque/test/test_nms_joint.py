@@ -126,7 +126,7 @@ muscles:
         (lambda c: c["muscles"][1].update(max_force=-1), "muscles.1.max_force"),
         (lambda c: c["joints"][0].update(range=[0, 90]), "in rad"),
         (lambda c: c["joints"][0].pop("segment"), "every joint a segment"),
-        (lambda c: c.update(format_version=2), "newer"),
+        (lambda c: c.update(format_version=3), "newer"),
     ],
 )
 def test_a_bad_description_is_refused_by_place(tmp_path, change, message):

@@ -7,6 +7,7 @@ from typing import Any
 from impedance_bringup.inputs import add_file_arguments, read_inputs
 from impedance_bringup.options import add_choice, add_settings, checked, given, types_in
 from impedance_core.console import say_each, show
+from impedance_core.errors import InputError
 from impedance_core.recording import Recording
 
 
@@ -24,7 +25,13 @@ def add_parser(subparsers: Any) -> None:
 def _run(_name: str, method: Any, parser: argparse.ArgumentParser, arguments: list[str]) -> None:
     add_file_arguments(parser, "MODEL")
     add_settings(parser, method.settings)
-    options = parser.parse_intermixed_args(arguments)
+    try:
+        options = parser.parse_intermixed_args(arguments)
+    except InputError:
+        # An option of several files may have taken the recordings that follow it.
+        for action in parser._actions:
+            action.nargs = 1 if action.option_strings and action.nargs == "+" else action.nargs
+        options = parser.parse_intermixed_args(arguments)
     values = given(options, method.settings)
     words = [w for value in values.values() for w in _listed(value) if isinstance(w, str)]
     recordings = read_inputs(options, words)

@@ -2,19 +2,15 @@
 
 import argparse
 import csv
-import math
 import re
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from impedance_bringup.inputs import add_file_arguments, read_inputs
-from impedance_core.arrays import Array
 from impedance_core.console import show
 from impedance_core.errors import InputError
-from impedance_core.files import atomic_text
+from impedance_core.files import write_columns
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _OUTPUT = re.compile(r"(.*_)?(q|torque|stiffness|damping)(_.*)?")
 _YAML = (".yaml", ".yml")
 
@@ -39,19 +35,8 @@ def _run(options: argparse.Namespace) -> None:
         raise InputError(f"{others[0].source}: a separate trial; estimate one at a time")
     columns = estimate(model, recording, options.emg, options.model).columns()
     _keep_recording(Path(options.out), list(columns))
-    _write(options.out, columns)
+    write_columns(options.out, columns)
     show(f"{len(columns['time'])} rows of {', '.join(columns)}: {options.out}")
-
-
-def _write(path: str, columns: Mapping[str, Array]) -> None:
-    """Write numbers in full and missing ones as empty cells; no title can start a formula."""
-    with atomic_text(path) as stream:
-        writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow(
-            "'" + name if name.startswith(_FORMULA_STARTS) else name for name in columns
-        )
-        for row in zip(*(map(float, values) for values in columns.values()), strict=True):
-            writer.writerow([value if math.isfinite(value) else "" for value in row])
 
 
 def _keep_recording(out: Path, titles: list[str]) -> None:

@@ -63,10 +63,11 @@ class Signals:
         own = estimator is not None and estimator.parameters["angles"] == "person"
         angles = model.angles(
             read(topics.PERSON_JOINTS if own else topics.JOINT_STATES, tuple(model.moving))
+            * (model.signs(tuple(model.moving)) if own else 1.0)
         )
         wrenches = session.read(topics.PERSON_WRENCH)
         force = at_frames(wrenches, [wrench.force[::2] for wrench in wrenches], 2)
-        measured = read(topics.PERSON_JOINTS, joints, "effort")
+        measured = read(topics.PERSON_JOINTS, joints, "effort") * model.signs(joints, "effort")
         if not np.isfinite(measured).any() and model.limb.segments:
             columns = [model.limb.joint_names.index(joint) for joint in joints]
             measured = model.limb.handle_torque(angles, force)[:, columns]

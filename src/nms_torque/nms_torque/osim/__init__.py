@@ -1,0 +1,1 @@
+"""Limbs from OpenSim models. Only making one needs the `opensim` package."""
