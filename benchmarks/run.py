@@ -13,6 +13,7 @@ NAMES = (
     "filters",
     "stiffness_sweep",
     "nms_fit",
+    "moving_limb",
     "latency",
     "keeping_up",
     "read_files",
