@@ -13,6 +13,8 @@ from impedance_core.local import LocalGraph
 from impedance_core.messages import StreamInfo
 from impedance_core.session.folder import Session
 from impedance_core.source import Source
+from impedance_protocols.cocontraction.measures import measure
+from impedance_protocols.cocontraction.settings import CocontractionSettings
 from impedance_protocols.record.record import Record
 
 REST, MVC = 1.0, (40.0, 20.0, 30.0)
@@ -141,6 +143,11 @@ def test_the_simulated_participant_is_calibrated_and_the_model_serves_another_ru
     assert signals.time.max() == pytest.approx(summary["results"]["seconds"])
     mvc = summary["results"]["normalisation"]["emg1"]["mvc"]
     assert trials.levels_emg1.max() == pytest.approx(mvc)
+    pair = CocontractionSettings(agonist="emg1", antagonist="emg5")
+    measured = measure([str(first)], pair)
+    bouts = measured.tables["bouts"].query("phase == 'mvc'")
+    assert measured.people[0].scales.kind == "mvc" and len(bouts) == 3
+    assert bouts.rudolph.argmax() == 2  # the fist, after flexion and extension
     again = ["source:=bag", f"file:={first / 'bag'}", f"model:={first / 'model.yaml'}"]
     assert main(["run", "record", "speed:=max", *again, f"out:={second}"]) == 0
     results = json.loads((second / "summary.json").read_text())["results"]

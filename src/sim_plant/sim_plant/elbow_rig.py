@@ -25,7 +25,13 @@ class ElbowRig:
 
     def steady(self, seconds: float, effort: float = 0.0, cocontraction: float = 0.0) -> Recording:
         """Push against the locked handle."""
-        return self._record(seconds, lambda _: (self._torque(effort), Command()), cocontraction)
+        return self.follow(seconds, lambda _: (effort, cocontraction))
+
+    def follow(self, seconds: float, cue: Callable[[float], tuple[float, float]]) -> Recording:
+        """Push against the locked handle, with the effort and co-contraction of `cue(time)`."""
+        return self._record(
+            seconds, lambda time: (self._torque(cue(time)[0]), Command()), lambda time: cue(time)[1]
+        )
 
     def resting(self, seconds: float) -> Recording:
         """Relax while the handle moves by 4° RMS, at up to 6 Hz."""
@@ -50,7 +56,7 @@ class ElbowRig:
         self,
         seconds: float,
         cue: Callable[[float], tuple[float, Command]],
-        cocontraction: float = 0.0,
+        cocontraction: Callable[[float], float] = lambda _: 0.0,
     ) -> Recording:
         person, device = self._person, self._device
         emg, mechanics, truth = [], [], []
@@ -60,7 +66,7 @@ class ElbowRig:
             block = person.step(
                 count,
                 torque=torque,
-                cocontraction=cocontraction,
+                cocontraction=cocontraction(step * _STEP_S),
                 free=command.torque_control,
                 angle=device.angle,
             )

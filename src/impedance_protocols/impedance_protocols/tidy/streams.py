@@ -83,9 +83,12 @@ def flat(content: Any, name: str = "") -> Iterator[tuple[str, Any]]:
             yield from flat(item, f"{name}_{index}")
 
 
-def read_streams(session: Session, raw: bool = True) -> dict[str, Stream]:
-    """Return each recorded signal topic by its name. Topics of samples are read only if `raw`."""
-    known = _topics_of(session)
+def read_streams(
+    session: Session, raw: bool = True, only: Sequence[Topic[Any]] = ()
+) -> dict[str, Stream]:
+    """Return each recorded signal topic, or `only` these, by name. Samples come only if `raw`."""
+    known = {session.full_name(t.name): t for t in (*only, topics.EMG_INFO)}
+    known = known if only else _topics_of(session)
     wanted = {full: t for full, t in known.items() if raw or t.kind is not Block}
     stamps: dict[str, list[int]] = defaultdict(list)
     values: dict[str, list[Any]] = defaultdict(list)

@@ -1,0 +1,1 @@
+"""Co-contraction as a measure, by phase and over visits: `myoimp cocontraction`."""

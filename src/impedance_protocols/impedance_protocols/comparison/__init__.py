@@ -1,0 +1,1 @@
+"""Methods side by side: `myoimp compare`, and the study on one simulated limb."""
