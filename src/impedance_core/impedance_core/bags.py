@@ -4,7 +4,6 @@ import math
 import os
 import re
 import struct
-from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from functools import cache
@@ -13,14 +12,14 @@ from tempfile import TemporaryDirectory
 from time import monotonic
 from typing import IO, Any, cast
 
-import numpy as np
 from rosbags import interfaces
 from rosbags.rosbag2 import Reader, ReaderError, StoragePlugin, Writer
 from rosbags.rosbag2.storage_mcap import McapWriter
 from rosbags.typesys import Stores, get_typestore
 
+from impedance_core.cdr import serialised
 from impedance_core.errors import InputError
-from impedance_core.messages import NS_PER_S, Diagnostics, JsonValue, Value
+from impedance_core.messages import NS_PER_S, JsonValue, Value
 from impedance_core.unclosed_bag import UnclosedReader
 
 FLUSH_S = 0.5
@@ -242,19 +241,7 @@ def _copy(reader: Any, writer: BagWriter, values: Mapping[tuple[str, int | None]
     for connection, _, data in reader.messages(known):
         topic, ros_type = connection.topic, connection.msgtype
         value = values.get((topic, _stamp_in(ros_type, data)))
-        # Diagnostics can only be filled into rclpy's classes.
-        if value is not None and not isinstance(value, Diagnostics):
-            data = _refilled(data, value)
-        writer.write(topic, data)
-
-
-def _refilled(data: bytes, value: Value) -> bytes:
-    message = typestore().deserialize_cdr(data, value.ROS_TYPE)
-    value.fill(message)
-    for name, content in vars(message).items():
-        if isinstance(content, array):
-            setattr(message, name, np.asarray(content))
-    return bytes(typestore().serialize_cdr(message, value.ROS_TYPE))
+        writer.write(topic, data if value is None else serialised(value))
 
 
 def _stamp_in(ros_type: str, data: bytes) -> int | None:

@@ -1,9 +1,13 @@
 """What a stage and its host ask of each other."""
 
+import signal
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Protocol
 
+from impedance_core.errors import InputError, RunError
 from impedance_core.messages import OK, Status
 from impedance_core.params import Params
 from impedance_core.topics import Topic, ValueT
@@ -11,6 +15,8 @@ from impedance_core.topics import Topic, ValueT
 Level = Literal["info", "warning", "error"]
 #: How the keys of a node's warnings begin, among its counters on /diagnostics.
 WARNING = "warning "
+# Windows has no SIGHUP, and the others no SIGBREAK.
+_SIGNALS = [s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")]
 #: Takes a service's success and message.
 Answer = Callable[[bool, str], None]
 UNOFFERED = "no node offers this service"
@@ -46,6 +52,10 @@ class Io(ABC):
 
     #: The rclpy node, for what this class does not offer; None without ROS.
     node: Any = None
+    #: Whether the wall clock runs: it does not in a replay or a study.
+    timed = True
+    #: What the run's relative names are under: empty, or with a leading slash.
+    namespace = ""
     #: The stage's `Tuner`; None if it has no tunable parameter.
     tuner: Any = None
 
@@ -67,7 +77,7 @@ class Io(ABC):
 
     @abstractmethod
     def every(self, period_s: float, callback: Callable[[], None]) -> None:
-        """Call `callback` by the wall clock while the run lasts. Without ROS it is never called."""
+        """Call `callback` by the wall clock while the run lasts. Only if `timed`."""
 
     @abstractmethod
     def soon(self, callback: Callable[[], None]) -> None:
@@ -88,6 +98,12 @@ class Io(ABC):
     @abstractmethod
     def log(self, message: str, level: Level = "info") -> None:
         """Tell the user something."""
+
+    def require_node(self, purpose: str) -> Any:
+        """Return the rclpy node, or refuse a `purpose` that cannot do without."""
+        if self.node is None:
+            raise InputError(f"{purpose} needs ROS 2, and this run is without; see docs/install.md")
+        return self.node
 
     def is_anyone_busy(self) -> bool:
         """Whether a node of the run is at work in the `background`."""
@@ -119,3 +135,46 @@ class Hosted(Protocol):
 def worded(node: str, message: str, level: Level) -> str:
     """Return a node's message as the terminal shows it."""
     return f"{'' if level == 'info' else f'{level}: '}{node}: {message}"
+
+
+#: Outcomes of a run, from the least to the most serious.
+OUTCOMES = ("", "finished", "interrupted", "refused", "failed")
+
+
+@dataclass(frozen=True)
+class Ending:
+    """How a run ended: finished, interrupted, refused (bad input) or failed, and why."""
+
+    outcome: str
+    error: str = ""
+
+    @classmethod
+    def after(cls, error: Exception, node: str) -> "Ending":
+        """Return the ending that an exception in a node brings."""
+        if isinstance(error, (InputError, RunError)):
+            return cls("refused" if isinstance(error, InputError) else "failed", str(error))
+        if isinstance(error, MemoryError):
+            return cls("failed", f"node {node} ran out of memory; close other programs")
+        return cls("failed", f"node {node} failed: {error!r}")
+
+
+def is_bug(error: Exception) -> bool:
+    """Whether an exception deserves its traceback."""
+    return not isinstance(error, (InputError, RunError, MemoryError))
+
+
+@contextmanager
+def caught_signals() -> Iterator[list[int]]:
+    """Collect Ctrl-C and the like in a list, so that a run can end in order."""
+    caught: list[int] = []
+    before = {
+        number: signal.signal(number, lambda number, _frame: caught.append(number))
+        for number in _SIGNALS
+    }
+    try:
+        yield caught
+    finally:
+        for number, handler in before.items():
+            # A process that is already ending on SIGTERM still has its report to write.
+            if not (number == signal.SIGTERM and number in caught):
+                signal.signal(number, handler)

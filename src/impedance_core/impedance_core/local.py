@@ -45,7 +45,7 @@ class LocalGraph:
         """Build a stage from its parameter values."""
         name = name or stage.__name__
         params = stage.PARAMS.checked(parameters or {}, name)
-        self.stages[name] = built = stage(params, _LocalIo(name, self, remap or {}))
+        self.stages[name] = built = stage(params, LocalIo(name, self, remap or {}))
         return built
 
     def expect(self, *topics: Topic[Any] | str) -> None:
@@ -90,7 +90,11 @@ class LocalGraph:
                 stage.stop()
 
 
-class _LocalIo(Io):
+class LocalIo(Io):
+    """A stage's link to a `LocalGraph`."""
+
+    timed = False
+
     def __init__(self, name: str, graph: LocalGraph, remap: Mapping[str, str]) -> None:
         super().__init__(name)
         self._graph, self._remap = graph, remap

@@ -61,7 +61,7 @@ class Source(Stage):
         self._lead = to_stamp(lead_s and lead_s + step) + SAME_INSTANT
         self._blocks = self._samples = 0
         self._started_at = self._answered_at = 0.0
-        self._paced = math.isfinite(params.pace) and io.node is not None
+        self._paced = math.isfinite(params.pace) and io.timed
         self._patience_s = _PATIENCE_S + step / params.pace
         self._running = False
         self._watched = self._idle_s = 0

@@ -241,7 +241,7 @@ class Protocol(Stage):
             self._step()
 
         self.io.background(work, done)
-        lockstep = math.isinf(self.params.pace) or self.io.node is None
+        lockstep = math.isinf(self.params.pace) or not self.io.timed
         while not results:
             yield None if lockstep else Task(phase="rest", instruction="Relax: calibrating.")
         return results[0]

@@ -81,7 +81,8 @@ class PersonSensors(Stage):
         if source.lower().startswith("lsl:"):
             device = LslInlet(source[4:], self.params.host)
         else:
-            device = RosTopic(self.io.node, source, next(iter(self._columns[source].values())))
+            node = self.io.require_node(f"a sensor on the topic {source}")
+            device = RosTopic(node, source, next(iter(self._columns[source].values())))
             own = (topics.PERSON_WRENCH.name, topics.PERSON_JOINTS.name)
             if device.topic in map(self.io.node.resolve_topic_name, own):
                 raise InputError(f"{source} is this node's own output; give the sensor's topic")

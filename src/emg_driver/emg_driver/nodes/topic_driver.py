@@ -42,7 +42,7 @@ class TopicDriver(Stage):
 
     def __init__(self, params: TopicParams, io: Io) -> None:
         super().__init__(params, io)
-        resolve = io.node.resolve_topic_name if io.node else str
+        resolve = io.require_node("source:=topic").resolve_topic_name if io.timed else str
         if resolve(params.device) == resolve(topics.EMG_RAW.name):
             raise InputError(f"{params.device} is this run's own EMG; give one side a namespace:=")
         self._clock = RemoteClock()

@@ -96,7 +96,7 @@ class SignalQuality(Stage):
         if self._latest is None:
             return
         latest, self._latest = self._latest, None
-        prefix = self.io.node.get_fully_qualified_name()
+        prefix = f"{self.io.namespace}/{self.io.name}"
         statuses = [
             replace(s, name=f"{prefix}: {s.name}", hardware_id=s.name) for s in latest.statuses
         ]

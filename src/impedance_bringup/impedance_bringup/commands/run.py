@@ -1,12 +1,19 @@
 """`myoimp run`: start a protocol's nodes in one process."""
 
 import argparse
+import importlib.util
 import os
 from typing import Any
 
-from impedance_core.console import show
+from impedance_bringup.programs import programs_of, started
+from impedance_bringup.running import conclude, prepare
+from impedance_core.console import say, show
+from impedance_core.direct import DirectRun
 from impedance_core.errors import InputError, RunError
-from impedance_core.session.config import load_config, protocols
+from impedance_core.hosting import Ending
+from impedance_core.ros.process import NodeSpec, require_ros, run_nodes
+from impedance_core.session.config import Config, load_config, protocols
+from impedance_core.session.graph import Graph, module_of, parse_assignments, stage_of
 
 
 def add_parser(subparsers: Any) -> None:
@@ -23,15 +30,16 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument(
         "-s", "--show-args", action="store_true", help="list the protocol's arguments and defaults"
     )
+    parser.add_argument(
+        "--transport",
+        choices=["auto", "dds", "none"],
+        default="auto",
+        help="dds sends every message through ROS, even at speed:=max; none runs without ROS",
+    )
     parser.set_defaults(run=_run)
 
 
 def _run(options: argparse.Namespace) -> None:
-    from impedance_bringup.programs import programs_of, started
-    from impedance_bringup.running import conclude, prepare
-    from impedance_core.ros.process import Ending, NodeSpec, require_ros, run_nodes
-    from impedance_core.session.graph import parse_assignments
-
     config = load_config(options.protocol)
     if options.show_args:
         show(config.description)
@@ -39,16 +47,15 @@ def _run(options: argparse.Namespace) -> None:
             choices = f" ({', '.join(argument.choices)})" if argument.choices else ""
             show(f"  {name + ':=' + argument.default:<22} {argument.description}{choices}")
         return
-    os.environ.setdefault("RCUTILS_CONSOLE_OUTPUT_FORMAT", "{message}")
-    require_ros()
+    ros = options.transport == "dds" or (options.transport == "auto" and _has_ros())
+    if ros:
+        os.environ.setdefault("RCUTILS_CONSOLE_OUTPUT_FORMAT", "{message}")
+        require_ros()
+    else:
+        say("note: running without ROS, so no other program can see this run's topics")
     graph = prepare(config, parse_assignments(options.assignments))
-    specs = [
-        NodeSpec(name, node.stage, graph.ros_parameters(name), node.remap, graph.namespace)
-        for name, node in graph.nodes.items()
-    ]
     try:
-        with started(programs_of(config, graph), graph.namespace):
-            ending = run_nodes(specs)
+        ending = _over_ros(config, graph, options.transport) if ros else _without_ros(config, graph)
     except InputError as error:
         ending = Ending("refused", str(error))
     except KeyboardInterrupt:
@@ -57,3 +64,32 @@ def _run(options: argparse.Namespace) -> None:
         show(line)
     if ending.error:
         raise (InputError if ending.outcome == "refused" else RunError)(ending.error)
+
+
+def _has_ros() -> bool:
+    return importlib.util.find_spec("rclpy") is not None
+
+
+def _over_ros(config: Config, graph: Graph, transport: str) -> Ending:
+    specs = [
+        NodeSpec(name, node.stage, graph.ros_parameters(name), node.remap, graph.namespace)
+        for name, node in graph.nodes.items()
+    ]
+    lockstep = transport == "auto" and graph.arguments.get("speed") == "max"
+    with started(programs_of(config, graph), graph.namespace):
+        return run_nodes(specs, direct=lockstep)
+
+
+def _without_ros(config: Config, graph: Graph) -> Ending:
+    run = DirectRun(graph.namespace)
+    for name, node in graph.nodes.items():
+        run.add(node.stage, name, node.parameters, node.remap)
+    for program in programs_of(config, graph):
+        if not module_of(program.package, program.executable):
+            raise InputError(f"{program.executable} needs ROS 2; use view:=web, which does not")
+        stage = stage_of(program.package, program.executable)
+        values = {
+            key: v for key, v in program.parameters.items() if key in stage.PARAMS.model_fields
+        }
+        run.add(stage, program.name, values, program.remap, onlooker=True)
+    return run.run()

@@ -50,7 +50,9 @@ class Recorder(Stage):
         self._closing = threading.Event()
         threading.Thread(target=self._sync, daemon=True).start()
         self._record(topics.DIAGNOSTICS.name, topics.DIAGNOSTICS.kind.ROS_TYPE, False)
-        if len(io.peers.expected) > 1:
+        if io.node is None:
+            io.on_topic(self._record)
+        elif len(io.peers.expected) > 1:
             io.before_connecting = self._record_peers
         else:
             io.every(0.2, self._record_namespace)
@@ -62,7 +64,7 @@ class Recorder(Stage):
         host = self._host
         missed = {
             topic: count - host.received.get(topic, 0)
-            for peer in host.peers.latest.values()
+            for peer in (host.peers.latest.values() if host.node else ())
             for topic, count in peer.published.items()
             if count > host.received.get(topic, 0)
         }
@@ -119,7 +121,7 @@ class Recorder(Stage):
         if topic not in self._host.received:
             self._bag.add_topic(topic, ros_type, latched)
             write = partial(self._on_disk, self._bag.write, topic)
-            self._host.listen(topic, ros_type, latched, write, raw=True)
+            self._host.listen(topic, ros_type, latched, write)
 
 
 main = Recorder.main

@@ -10,18 +10,15 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 
 from impedance_core import topics
-from impedance_core.errors import InputError, RunError
-from impedance_core.hosting import Hosted
+from impedance_core.hosting import OUTCOMES, Ending, Hosted, is_bug
 from impedance_core.messages import ERROR, WARN, Diagnostics, ros_class
-from impedance_core.ros.node_io import NodeIo, make_publisher, qos
+from impedance_core.ros.node_io import NodeIo, Shortcut, make_publisher, qos
 from impedance_core.ros.parameters import connect, declare
 from impedance_core.ros.peers import NODES, SILENT_S, Announcement, Peers
 from impedance_core.topics import Topic
 
 #: Longest wait (s) for messages under way at the end. `ros2 launch` escalates after 5 s.
 DRAIN_S = 4.0
-#: Outcomes, from the least to the most serious.
-OUTCOMES = ("", "finished", "interrupted", "refused", "failed")
 
 
 class Host(NodeIo):
@@ -33,8 +30,10 @@ class Host(NodeIo):
         before_connecting: called once all peers are heard, to subscribe to their topics.
     """
 
-    def __init__(self, stage: type[Hosted], node: Node, executor: Any) -> None:
-        super().__init__(node, executor)
+    def __init__(
+        self, stage: type[Hosted], node: Node, executor: Any, shortcut: Shortcut | None = None
+    ) -> None:
+        super().__init__(node, executor, shortcut)
         params, graph = declare(node, stage.PARAMS)
         self.peers = Peers({*graph.peers, self.name})
         self.outcome = self.error = ""
@@ -69,15 +68,9 @@ class Host(NodeIo):
         self.end(outcome)
 
     def on_error(self, error: Exception) -> None:
-        if isinstance(error, InputError):
-            self.end("refused", str(error))
-        elif isinstance(error, RunError):
-            self.end("failed", str(error))
-        elif isinstance(error, MemoryError):
-            self.end("failed", f"node {self.name} ran out of memory; close other programs")
-        elif self.outcome != "failed":
+        if is_bug(error) and self.outcome != "failed":
             self.log("".join(traceback.format_exception(error)), "error")
-            self.end("failed", f"node {self.name} failed: {error!r}")
+        self.end(*vars(Ending.after(error, self.name)).values())
 
     def end(self, outcome: str, error: str = "") -> None:
         """Begin to stop; the peers follow."""
@@ -93,6 +86,7 @@ class Host(NodeIo):
         now = time.monotonic()
         passed, self._ticked_at = self.peers.listened(now - self._ticked_at), now
         self._watch_peers()
+        self.look_for_outsiders()
         if self._phase == "stopping":
             self._announce()
             self._draining_s += passed
@@ -127,6 +121,7 @@ class Host(NodeIo):
             self._phase = "connected"
         elif self._phase == "connected" and not self.peers.behind("connected"):
             self._phase, self.running = "running", True
+            self.look_for_outsiders()
             self.guarded(self.stage.start)
         elif now - self._born_at > 60 and not self._complained:
             self._complained = True

@@ -2,7 +2,10 @@
 
 import os
 import threading
+import time
+from collections import defaultdict, deque
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -11,12 +14,14 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Trigger
 
+from impedance_core.cdr import can_serialise, serialised
 from impedance_core.hosting import UNOFFERED, Answer, Io, Level, worded
 from impedance_core.messages import ros_class
 from impedance_core.topics import Topic, ValueT
 
 #: Messages kept per topic: seconds of slack for a reader that is briefly held up.
 DEPTH = 1000
+_BURST_S = 0.01  # of direct deliveries, before timers and services get their turn
 
 
 def qos(latched: bool, depth: int = DEPTH, lossy: bool = False) -> QoSProfile:
@@ -45,11 +50,56 @@ def make_publisher(node: Node, topic: Topic[ValueT]) -> tuple[Any, Callable[[Val
     return publisher, send
 
 
+class Shortcut:
+    """Carries values between the nodes of one process, in the order of publishing.
+
+    A value also goes over DDS if its topic is latched or another program listens. The nodes here
+    then hear it twice, and skip that echo.
+
+    Attributes:
+        readers: for each full name, who takes its values.
+    """
+
+    def __init__(self, executor: Any) -> None:
+        self.readers: dict[str, list[_Reader]] = defaultdict(list)
+        self._executor = executor
+        self._queue: deque[tuple[Callable[[Any], None], Any]] = deque()
+        self._due = False
+
+    def send(self, name: str, value: Any, echoed: bool) -> None:
+        """Queue a value for each reader."""
+        for reader in self.readers[name]:
+            self._queue.append((reader.take, serialised(value) if reader.raw else value))
+            reader.echoes += echoed
+        if not self._due:
+            self._due = True
+            self._executor.create_task(self._deliver)
+
+    def _deliver(self) -> None:
+        queue, until = self._queue, time.monotonic() + _BURST_S
+        while queue and time.monotonic() < until:
+            take, value = queue.popleft()
+            take(value)
+        self._due = bool(queue)
+        if queue:
+            self._executor.create_task(self._deliver)
+
+
+@dataclass
+class _Reader:
+    take: Callable[[Any], None]
+    raw: bool
+    echoes: int = 0
+
+
 class NodeIo(Io):
     """What a stage sees of its node. `on_error` gets whatever a callback raises."""
 
-    def __init__(self, node: Node, executor: Any) -> None:
+    def __init__(self, node: Node, executor: Any, shortcut: Shortcut | None = None) -> None:
         super().__init__(node.get_name())
+        self.namespace = node.get_namespace().rstrip("/")
+        self._shortcut = shortcut
+        self._unheard: set[str] = set()
         self.node = node
         self.running = False
         self.jobs = 0
@@ -80,40 +130,76 @@ class NodeIo(Io):
             self.publishers[name], self._senders[name] = make_publisher(self.node, topic)
             self.published[name], self.offered[name] = 0, topic
         send = self._senders[name]
+        shortcut = self._shortcut if can_serialise(topic.kind.ROS_TYPE) else None
 
         def publish(value: ValueT) -> None:
-            send(value)
+            heard = shortcut is None or name not in self._unheard
+            if heard:
+                send(value)
+            if shortcut:
+                shortcut.send(name, value, heard)
             self.published[name] += 1
 
         return publish
+
+    def look_for_outsiders(self) -> None:
+        """Note the topics that only this process's nodes read, which need no DDS."""
+        if shortcut := self._shortcut:
+            self._unheard = {
+                name
+                for name, publisher in self.publishers.items()
+                if publisher.get_subscription_count() <= len(shortcut.readers[name])
+                and not self.offered[name].latched
+            }
 
     def subscribe(self, topic: Topic[ValueT], callback: Callable[[ValueT], None]) -> None:
         name = self.node.resolve_topic_name(topic.name)
         if name not in self._callbacks:
             self._callbacks[name] = []
-            deliver = partial(self._deliver, topic, self._callbacks[name])
-            self.listen(topic.name, topic.kind.ROS_TYPE, topic.latched, deliver, lossy=topic.lossy)
+            take = partial(_call_each, self._callbacks[name])
+            self._listen(
+                topic.name, topic.kind.ROS_TYPE, qos(topic.latched, lossy=topic.lossy), take, topic
+            )
         self._callbacks[name].append(callback)
 
     def listen(
-        self,
-        topic: str,
-        ros_type: str,
-        latched: bool,
-        callback: Callable[[Any], None],
-        raw: bool = False,
-        lossy: bool = False,
+        self, topic: str, ros_type: str, latched: bool, callback: Callable[[bytes], None]
     ) -> None:
-        """Call `callback` with each ROS message, or with its serialised bytes if `raw`."""
-        name = self.node.resolve_topic_name(topic)
-        self.received[name] = 0
+        """Call `callback` with the serialised bytes of each message."""
+        self._listen(topic, ros_type, qos(latched), callback, None)
+
+    def _listen(
+        self,
+        name: str,
+        ros_type: str,
+        profile: QoSProfile,
+        callback: Callable[[Any], None],
+        topic: Topic[Any] | None,
+    ) -> None:
+        full = self.node.resolve_topic_name(name)
+        self.received[full] = 0
+
+        def take(value: Any) -> None:
+            self.received[full] += 1
+            self.guarded(callback, value)
 
         def receive(message: Any) -> None:
-            self.received[name] += 1
-            self.guarded(callback, message)
+            if reader.echoes:
+                reader.echoes -= 1
+                return
+            try:
+                value = topic.kind.read(message) if topic else message
+            except (ValueError, TypeError, RecursionError):
+                self.received[full] += 1
+                self.health.count(f"malformed on {name}")
+                return
+            take(value)
 
-        self.subscriptions[name] = self.node.create_subscription(
-            ros_class(ros_type), topic, receive, qos(latched, lossy=lossy), raw=raw
+        reader = _Reader(take, raw=topic is None)
+        if self._shortcut:
+            self._shortcut.readers[full].append(reader)
+        self.subscriptions[full] = self.node.create_subscription(
+            ros_class(ros_type), name, receive, profile, raw=reader.raw
         )
 
     def every(self, period_s: float, callback: Callable[[], None]) -> None:
@@ -171,13 +257,7 @@ class NodeIo(Io):
         if self.running:
             self.guarded(callback)
 
-    def _deliver(
-        self, topic: Topic[Any], callbacks: list[Callable[[Any], None]], message: Any
-    ) -> None:
-        try:
-            value = topic.kind.read(message)
-        except (ValueError, TypeError, RecursionError):
-            self.health.count(f"malformed on {topic.name}")
-            return
-        for callback in callbacks:
-            callback(value)
+
+def _call_each(callbacks: list[Callable[[Any], None]], value: Any) -> None:
+    for callback in callbacks:
+        callback(value)

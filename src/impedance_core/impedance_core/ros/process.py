@@ -1,7 +1,6 @@
 """Running one or more stages as rclpy nodes in this process, until the run ends."""
 
 import os
-import signal
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -9,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from impedance_core.errors import InputError
-from impedance_core.hosting import Hosted
+from impedance_core.hosting import OUTCOMES, Ending, Hosted, caught_signals
 from impedance_core.ros import _fastdds
 
 _TICK_S = 0.04
@@ -25,14 +24,6 @@ class NodeSpec:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     remap: Mapping[str, str] = field(default_factory=dict)
     namespace: str = ""
-
-
-@dataclass(frozen=True)
-class Ending:
-    """How a run ended: finished, interrupted, refused (bad input) or failed, and why."""
-
-    outcome: str
-    error: str = ""
 
 
 def require_ros() -> Any:
@@ -58,14 +49,19 @@ def make_executor(context: Any) -> Any:
     return Executor(context=context)
 
 
-def run_nodes(specs: Sequence[NodeSpec], arguments: Sequence[str] = ()) -> Ending:
-    """Run nodes until the run ends. Ctrl-C and SIGTERM end it in order, bag included."""
+def run_nodes(
+    specs: Sequence[NodeSpec], arguments: Sequence[str] = (), direct: bool = False
+) -> Ending:
+    """Run nodes until the run ends. Ctrl-C and SIGTERM end it in order, bag included.
+
+    With `direct` they pass values to each other as they are, and use DDS only for other programs.
+    """
     rclpy = require_ros()
     from rclpy.signals import SignalHandlerOptions
     from rclpy.task import Future
 
-    from impedance_core.ros.host import OUTCOMES, Host
-    from impedance_core.ros.node_io import steady_timer
+    from impedance_core.ros.host import Host
+    from impedance_core.ros.node_io import Shortcut, steady_timer
 
     parent = os.getppid()
     context = rclpy.Context()
@@ -75,16 +71,17 @@ def run_nodes(specs: Sequence[NodeSpec], arguments: Sequence[str] = ()) -> Endin
         )
     with ExitStack() as stack:
         # First in, last out: no signal may break into the opening or the closing of a bag.
-        signals = stack.enter_context(_caught_signals())
+        signals = stack.enter_context(caught_signals())
         stack.callback(context.try_shutdown)
         executor = make_executor(context)
+        shortcut = Shortcut(executor) if direct else None
         hosts: list[Host] = []
         for spec in specs:
             with _ros_settings(), _fastdds.detaching_on_exit(context.get_domain_id(), stack):
                 node = _make_node(rclpy, spec, context)
                 stack.callback(node.destroy_node)
             try:
-                hosts.append(Host(spec.stage, node, executor))
+                hosts.append(Host(spec.stage, node, executor, shortcut))
             except InputError as error:
                 for host in hosts:
                     host.end("refused", str(error))
@@ -148,19 +145,3 @@ def _ros_settings() -> Iterator[None]:
     except RuntimeError as error:
         cause = " ".join(str(error).partition(", at ")[0].split())
         raise InputError(f"ROS cannot start: {cause}; check the ROS_* variables") from None
-
-
-@contextmanager
-def _caught_signals() -> Iterator[list[int]]:
-    caught: list[int] = []
-    before = {
-        number: signal.signal(number, lambda number, _frame: caught.append(number))
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-    }
-    try:
-        yield caught
-    finally:
-        for number, handler in before.items():
-            # A process that is already ending on SIGTERM still has its report to write.
-            if not (number == signal.SIGTERM and number in caught):
-                signal.signal(number, handler)

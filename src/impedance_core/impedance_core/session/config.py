@@ -93,7 +93,9 @@ class Config(Settings):
 def folders() -> list[Path]:
     """Return the `config` folder of each package in the entry points `myoimpedance.configs`."""
     packages = (plugins.load("configs", name) for name in plugins.found("configs"))
-    return [Path(package.__file__).parent / "config" for package in packages]
+    paths = [Path(package.__file__).parent / "config" for package in packages]
+    # On Windows, git checks a symbolic link out as a file that names its target.
+    return [path.parent / path.read_text().strip() if path.is_file() else path for path in paths]
 
 
 def installed(name: str) -> Path:

@@ -94,6 +94,8 @@ def stage_of(package: str, executable: str) -> type[Stage]:
     try:
         main = getattr(importlib.import_module(module), "main", None)
     except ModuleNotFoundError as error:
+        if re.match(r"rcl|\w+_(msgs|srvs)", error.name or ""):
+            raise InputError(f"node {executable} needs ROS 2; see docs/install.md") from None
         raise InputError(f"node {executable} needs a package: pip install {error.name}") from None
     stage = getattr(main, "__self__", None)
     if not (isinstance(stage, type) and issubclass(stage, Stage)):

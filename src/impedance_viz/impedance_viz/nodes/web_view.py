@@ -101,7 +101,7 @@ class WebView(Watcher):
         self._note(Status(service, OK if success else ERROR, message))
 
     def _on_health(self, health: Diagnostics) -> None:
-        prefix = self.io.node.get_namespace().rstrip("/") + "/"
+        prefix = f"{self.io.namespace}/"
         for status in health.statuses:
             # Channels have a panel of their own.
             if status.name.startswith(prefix) and not status.hardware_id:
