@@ -82,6 +82,18 @@ def exported(tmp_path):
 
 
 @pytest.fixture(scope="session")
+def without_ros(tmp_path_factory):
+    """An environment for a subprocess in which no package of ROS can be imported."""
+    folder = tmp_path_factory.mktemp("without_ros")
+    packages = ["rclpy", "rcl_interfaces", "builtin_interfaces", "std_srvs", "std_msgs"]
+    packages += [f"{kind}_msgs" for kind in ("sensor", "geometry", "diagnostic", "visualization")]
+    (folder / "sitecustomize.py").write_text(
+        f"import sys\nsys.modules.update(dict.fromkeys({packages}))\n"
+    )
+    return os.environ | {"PYTHONPATH": str(folder)}
+
+
+@pytest.fixture(scope="session")
 def needs_ros():
     """Skip only where rclpy has no wheels; anywhere else a missing ROS is a failure."""
     wheels = (sys.platform, platform.machine()) == ("linux", "x86_64") and sys.version_info < (

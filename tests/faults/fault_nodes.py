@@ -26,7 +26,7 @@ from impedance_bringup import cli
 from impedance_core import topics
 from impedance_core.bags import typestore
 from impedance_core.local import LocalGraph
-from impedance_core.messages import Block, StreamInfo, read_stamp, to_json, to_stamp
+from impedance_core.messages import Block, StreamInfo, read_stamp, ros_class, to_json, to_stamp
 from impedance_core.ros.process import NodeSpec, run_nodes
 from impedance_core.session.config import load_config
 from impedance_core.session.graph import resolve
@@ -262,9 +262,12 @@ class Listener(Probe):
 
     def __init__(self, params, io):
         super().__init__(params, io)
+        from impedance_core.ros.node_io import qos
+
         for name, lossy in (("reliable", False), ("best effort", True)):
             callback = partial(self._on_block, name)
-            io.listen(topics.EMG_RAW.name, Block.ROS_TYPE, False, callback, lossy=lossy)
+            kind, profile = ros_class(Block.ROS_TYPE), qos(False, lossy=lossy)
+            io.node.create_subscription(kind, topics.EMG_RAW.name, callback, profile)
 
     def _on_block(self, name, message):
         taken = read_stamp(message) / 1e9 + Amplifier.ROWS / RATE

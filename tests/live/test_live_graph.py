@@ -1,6 +1,7 @@
 """Each live source feeds the real `record` graph; the bag must hold every sample once."""
 
 import json
+import sys
 
 import bleak
 import numpy as np
@@ -40,7 +41,10 @@ def check(out, source, expected, rate):
     return session, rows
 
 
-def test_lsl(tmp_path, lsl):
+@pytest.mark.parametrize("ros", [True, False])
+def test_lsl(ros, tmp_path, lsl, monkeypatch):
+    if not ros:
+        monkeypatch.setitem(sys.modules, "rclpy", None)
     with Outlet(lsl, "Amp", "abc", 2000.0), Outlet(lsl, "Cell", ["Fz"], 100.0, "Force", "N"):
         assert record(tmp_path, "lsl", force="lsl:Cell", duration=3) == 0
     session, rows = check(tmp_path, "lsl", lambda count: ramp(0, count, 3), 2000)
