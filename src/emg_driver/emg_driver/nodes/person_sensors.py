@@ -84,7 +84,7 @@ class PersonSensors(Stage):
             node = self.io.require_node(f"a sensor on the topic {source}")
             device = RosTopic(node, source, next(iter(self._columns[source].values())))
             own = (topics.PERSON_WRENCH.name, topics.PERSON_JOINTS.name)
-            if device.topic in map(self.io.node.resolve_topic_name, own):
+            if device.topic in map(node.resolve_topic_name, own):
                 raise InputError(f"{source} is this node's own output; give the sensor's topic")
         on_layout = partial(self._on_layout, source, device.label)
         on_samples = partial(self._on_samples, source)

@@ -34,7 +34,7 @@ class RobotBridge(BridgeStage):
 
     def __init__(self, params: RobotParams, io: Io) -> None:
         super().__init__(params, io)
-        node, clearance = io.node, self.bridge.clearance
+        node, clearance = io.require_node("a real robot's bridge"), self.bridge.clearance
         self._controller = CONTROLLERS[params.controller](node, params)
         tool = clearance.arm.tool if clearance else ""
         self._inspection = Inspection(node, self._controller, params.controller_manager, tool)

@@ -37,7 +37,9 @@ class Watchdog(Stage):
     def __init__(self, params: WatchdogParams, io: Io) -> None:
         super().__init__(params, io)
         kind = ros_class(Document.ROS_TYPE)
-        io.node.create_subscription(kind, HEARTBEAT.name, self._on_heartbeat, newest_only())
+        io.require_node("the watchdog").create_subscription(
+            kind, HEARTBEAT.name, self._on_heartbeat, newest_only()
+        )
         self._say = io.publisher(WATCHDOG)
         self._described: Any = None
         self._bridge: RobotParams | None = None
