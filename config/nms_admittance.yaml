@@ -18,7 +18,7 @@ nodes:
     package: nms_torque
     executable: admittance
     replay: true
-    parameters: {model: $(model)}
+    parameters: {model: $(model), guard: $(guard), speed: $(speed)}
   protocol:
     executable: nms_admittance
     parameters: {stiffen: 0.1}

@@ -18,7 +18,7 @@ nodes:
     package: nms_torque
     executable: nms_torque
     replay: true
-    parameters: {model: $(model), angles: person}
+    parameters: {model: $(model), angles: person, guard: $(guard)}
     parameters_when:
       angle=: {angles: robot}
       source=file,bag: {angles: person}

@@ -5,6 +5,7 @@ description: Acquire EMG, check its quality, calibrate rest and MVC, and store i
 include: [shared/run.yaml]
 
 arguments:
+  guard: {default: "off"}  # nothing moves
   duration: {description: "seconds to record from a person, or 0 until stopped; by default 10"}
   calibrate: {default: "true", choices: ["true", "false"], description: "begin with rest and MVC"}
   movements: {description: "instructions for the maximal contractions, separated by ;"}

@@ -44,7 +44,7 @@ nodes:
     executable: nms_torque
     when: {estimator: [nms]}
     replay: true
-    parameters: {model: $(model), angles: person}
+    parameters: {model: $(model), angles: person, guard: $(guard)}
   impedance_estimator:
     package: joint_impedance
     executable: impedance_estimator

@@ -16,6 +16,7 @@ arguments:
   preset: {default: ferrante, description: "the EMG filters, until a model brings its own"}
   step: {default: "0.04", description: "time between envelope frames (s), until a model says"}
   notch: {description: "mains frequency to filter out (Hz), or 0; by default the preset's"}
+  guard: {default: hold, choices: [hold, warn, "off"], description: "what a fault in the signals does"}
 
 nodes:
   participant:
@@ -34,12 +35,19 @@ nodes:
       preset: $(preset)
       step: $(step)
       notch: $(notch)
+      guard: $(guard)
     parameters_if_taken: {source: $(source), view: $(view), countdown: $(countdown), words: $(words)}
   emg_processing:
     package: emg_processing
     executable: emg_processing
     replay: true
-    parameters: {model: $(model), preset: $(preset), step: $(step), notch: $(notch)}
+    parameters:
+      model: $(model)
+      preset: $(preset)
+      step: $(step)
+      notch: $(notch)
+      guard: $(guard)
+      speed: $(speed)
   signal_quality:
     package: emg_processing
     executable: signal_quality

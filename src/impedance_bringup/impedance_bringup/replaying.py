@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from impedance_core import topics
+from impedance_core.alarms import LAST_WORD
 from impedance_core.bags import copy_bag, read_bag
 from impedance_core.errors import InputError
 from impedance_core.local import LocalGraph
@@ -41,9 +42,14 @@ class Comparison:
     largest: dict[str, float] = field(default_factory=dict)
     compared: Counter[str] = field(default_factory=Counter)
     _waiting: dict[tuple[bool, str, int], list[Any]] = field(default_factory=dict)
+    _recorded: dict[str, int] = field(default_factory=dict)
 
     def add(self, recomputed: bool, topic: str, value: Any) -> None:
         """Compare a value with its counterpart, or keep it until that comes."""
+        if not recomputed:
+            if value.stamp - LAST_WORD == self._recorded.get(topic):
+                return  # it came from the wall clock, not from the data
+            self._recorded[topic] = value.stamp
         other = (not recomputed, topic, value.stamp)
         if other not in self._waiting:
             self._waiting.setdefault((recomputed, topic, value.stamp), []).append(value)
@@ -70,7 +76,7 @@ def replay(session: Session, out: Path | None = None) -> dict[str, Any]:
     models = given_models(session.graph)
     for name, node in session.graph.nodes.items():
         if node.replay:
-            parameters = dict(node.parameters)
+            parameters = node.stage.PARAMS.as_stored(node.parameters)
             if parameters.get("model"):
                 copy = given_model_file(models.index(parameters["model"]))
                 parameters["model"] = str(session.path / copy)

@@ -1,4 +1,4 @@
-"""What `myoimp enable` and `myoimp stop` share."""
+"""What `myoimp enable`, `stop` and `resume` share."""
 
 import argparse
 import re
@@ -8,11 +8,11 @@ from impedance_core.console import show
 from impedance_core.errors import InputError, RunError
 
 
-def add_switch(subparsers: Any, name: str, purpose: str) -> None:
-    """Add a command that calls the service `bridge/NAME`."""
+def add_switch(subparsers: Any, name: str, purpose: str, owner: str = "bridge") -> None:
+    """Add a command that calls the service `OWNER/NAME`."""
     parser = subparsers.add_parser(name, help=purpose, description=purpose)
     parser.add_argument("assignments", nargs="*", metavar="namespace:=NAME", help="the run's")
-    parser.add_argument("--wait", type=float, default=5.0, help="for the bridge, s (5)")
+    parser.add_argument("--wait", type=float, default=5.0, help=f"for the {owner}, s (5)")
 
     def run(options: argparse.Namespace) -> None:
         from impedance_core.ros.trigger import call
@@ -22,9 +22,9 @@ def add_switch(subparsers: Any, name: str, purpose: str) -> None:
             raise InputError(f"{words!r}: give only namespace:=NAME, as the run was given")
         if not 0 < options.wait <= 3600:
             raise InputError(f"--wait is {options.wait}; give a time above 0, up to 3600 s")
-        success, message = call(f"bridge/{name}", given[1], options.wait)
+        success, message = call(f"{owner}/{name}", given[1], options.wait)
         if not success:
-            raise RunError(f"the bridge refuses: {message}")
+            raise RunError(f"the {owner} refuses: {message}")
         show(message)
 
     parser.set_defaults(run=run)

@@ -61,6 +61,14 @@ class Params(Settings):
         }
 
     @classmethod
+    def as_stored(cls, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the values to replay a session with, from those that it stored.
+
+        A parameter that is newer than the session gets the value here that gives what it did then.
+        """
+        return dict(parameters)
+
+    @classmethod
     def checked(cls, values: Mapping[str, Any], node: str) -> Any:
         """Validate `values`; an error names the node and the parameter."""
         try:

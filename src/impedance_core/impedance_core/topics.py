@@ -58,6 +58,15 @@ QUALITY = Topic(
     "each EMG channel's faults; ERROR if it is unusable",
     columns={"level": "quality_{} (0 good to 2 unusable)"},
 )
+GUARD_STATE = Topic(
+    "guard/state",
+    Document,
+    "`state` (ok, warning, dropout or hold) and `cause`; on each change, and at 4 Hz unless ok",
+)
+GUARD_ALARM = Topic("guard/alarm", Document, "a `cause` for the guard to hold, from any node")
+GUARD_EVENTS = Topic(
+    "guard/events", Document, "each alarm, pause and resumption that the guard took, for replay"
+)
 PERSON_JOINTS = Topic(
     "person/joint_states",
     Joints,

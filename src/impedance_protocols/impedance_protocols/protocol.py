@@ -17,6 +17,7 @@ from emg_processing import Preprocessing
 from emg_processing.params import FilterParams
 from emg_processing.signal_check import implied
 from impedance_core import topics
+from impedance_core.alarms import GuardedParams
 from impedance_core.errors import InputError
 from impedance_core.join import Join, Side
 from impedance_core.messages import NS_PER_S, Document, Joints, StreamInfo, Task
@@ -34,6 +35,7 @@ from impedance_core.stage import Io, PacedParams, Stage
 from impedance_core.topics import Topic
 from impedance_core.words import Words
 from impedance_protocols.effort import EffortMeter
+from impedance_protocols.guarding import Guarding
 from impedance_protocols.steering import Steering
 
 ItemT = TypeVar("ItemT")
@@ -47,7 +49,7 @@ _COUNTDOWN_S, _BREATHER_S, _END_S = 3.0, 2.0, 1.0
 _PREVIEWED = ("phase", "instruction", "target", "tolerance", "cocontraction")
 
 
-class ProtocolParams(PacedParams, FilterParams):
+class ProtocolParams(GuardedParams, PacedParams, FilterParams):
     """Parameters of every protocol."""
 
     size: Literal["short", "paper"] = Field(default="short", description="how many trials to run")
@@ -58,6 +60,9 @@ class ProtocolParams(PacedParams, FilterParams):
         default="", description="an interrupted session, to go on at its next block"
     )
     autostart: bool = Field(default=True, description="begin without a call to `task/start`")
+    max_force: float = Field(
+        default=140.0, ge=0, le=2000, description="on `contact_wrench`, before a hold, N; 0 for any"
+    )
     source: str = Field(default="sim", description="where the EMG comes from")
     view: str = Field(default="none", description="how the run is watched")
     countdown: float = Field(
@@ -111,6 +116,7 @@ class Protocol(Stage):
     """Run `blocks` in order. The services `task/start`, `task/pause` and `task/stop` steer it.
 
     A tunable parameter changes only between trials: at `record`, and before a block.
+    It pauses while the guard holds, and a trial that any fault touched gets the key `guard`.
 
     Attributes:
         frame: the current envelope frame.
@@ -151,6 +157,7 @@ class Protocol(Stage):
         self._clock: list[float] = []
         self._part = [0.0, 0.0, 0.0]
         self._unconfirmed: list[dict[str, Any]] | None = None
+        self.guarding = Guarding(params, io, sides)
         self._publish_task = io.publisher(topics.TASK)
         self._publish_trial = io.publisher(topics.TRIALS)
         self._publish_model = io.publisher(topics.MODEL)
@@ -206,6 +213,7 @@ class Protocol(Stage):
         steering = self._steering
         while True:
             number, script = self._trial, trial()
+            self.guarding.forget(self.frame.stamp)
             steering.allowed, self._unconfirmed = ("repeat", "skip")[: 2 - needed], []
             try:
                 while not steering.request:
@@ -227,7 +235,8 @@ class Protocol(Stage):
 
     def record(self, **outcome: Any) -> None:
         """Store and publish a finished trial. Give it every measure that the summary needs."""
-        self._store({"block": self._block, "trial": self._trial, **outcome})
+        marks = self.guarding.mark(self.frame.stamp)
+        self._store({"block": self._block, "trial": self._trial, **outcome, **marks})
         self._trial += 1
         self._take_changes()
 
@@ -286,6 +295,7 @@ class Protocol(Stage):
             if name in self._progress.finished:
                 continue
             self._block, self._trial = name, 0
+            self.guarding.forget(self.frame.stamp)
             self.rng = np.random.default_rng([self.params.seed, zlib.crc32(name.encode())])
             self.io.log(f"block: {name}")
             self._take_changes()
@@ -363,7 +373,9 @@ class Protocol(Stage):
             self.frame, self._clock = frame, []
             self._meter.take(frame)
             task: Task | None = Task(phase="paused", instruction="Paused. Relax.")
-            if not self._paused:
+            if self.guarding.pauses(frame, self.seen):
+                task = Task(phase="paused", instruction="Stopped for safety. Relax.")
+            elif not self._paused:
                 self.time += elapsed if 0 < elapsed < _LONGEST_FRAME_S else 0.0
                 try:
                     task = next(self._script)

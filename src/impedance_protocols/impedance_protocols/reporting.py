@@ -18,7 +18,7 @@ from impedance_core.messages import Status, to_json
 from impedance_core.models import read_model
 from impedance_core.session.folder import Session
 from impedance_core.session.progress import NOTES_FILE, read_lines
-from impedance_protocols.quality_report import add_quality
+from impedance_protocols.quality_report import add_guard, add_quality
 from impedance_protocols.tuning_report import add_changes, changed_names, changes_of
 from impedance_viz.report import Report
 
@@ -107,6 +107,7 @@ def report_session(session: Session, **more: Any) -> list[str]:
     if missed := sum(ending.get("missed_messages", {}).values()):
         report.notices.append(f"The bag lacks {missed} messages.")
     _add_notes([session], report)
+    more["guard"] = add_guard(session, report)
     more["signal_quality"] = add_quality(session, report)
     more["changes"] = add_changes(session, report)
     health = _add_health(session, report)

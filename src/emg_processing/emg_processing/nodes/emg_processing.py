@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from emg_processing.guard.gate import Gate, GateParams
 from emg_processing.params import FilterParams
 from emg_processing.settings import PRESETS, Preprocessing
 from emg_processing.signal_check import Expected, LiveCheck
@@ -15,7 +16,7 @@ from impedance_core import topics
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 from impedance_core.join import BlockStream
-from impedance_core.messages import NS_PER_S, WARN, Block, Joints, StreamInfo, to_stamp
+from impedance_core.messages import NS_PER_S, WARN, Block, StreamInfo, to_stamp
 from impedance_core.model_slot import ModelSlot
 from impedance_core.stage import Io, Stage
 
@@ -26,7 +27,7 @@ _JUMP_BACK_S, _JUMP_FORWARD_S = 1.0, 60.0
 _WARNS_FOR_S = 5.0
 
 
-class ProcessingParams(FilterParams):
+class ProcessingParams(GateParams, FilterParams):
     model: str = Field(
         default="", description="model file; its channels and preprocessing replace the preset"
     )
@@ -42,35 +43,35 @@ class _Needs:
     source: str
     channels: tuple[str, ...]
     settings: Preprocessing
+    content: dict[str, Any]
     expected: Expected | None = None
 
 
 def _parse(content: dict[str, Any], source: str) -> _Needs:
     expected = Expected.of(content, source)
-    return _Needs(source, expected.channels, expected.chain, expected)
+    return _Needs(source, expected.channels, expected.chain, content, expected)
 
 
 class EmgProcessing(Stage):
-    """Publish a frame per step. Faults in the stream are counted on /diagnostics."""
+    """Publish a frame per step, through the guard. Stream faults are counted on /diagnostics."""
 
     PARAMS = ProcessingParams
 
     def __init__(self, params: ProcessingParams, io: Io) -> None:
         super().__init__(params, io)
         self._slot = ModelSlot(io, params.model, _parse)
-        self._needs = self._slot.current or _Needs("", (), params.preprocessing)
+        self._needs = self._slot.current or _Needs("", (), params.preprocessing, {})
         self._info = StreamInfo()
         self._columns: list[int] | slice = []
         self._names: tuple[str, ...] = ()
         self._absent: list[int] = []
         self._last: Block | None = None
         self._warning_s = 0.0
-        self._tag = ""
         self._scale: Array | None = None
         self._check: LiveCheck | None = None
         self._stream = EnvelopeStream(PRESETS["envelope"], 1.0, 1)
         self._stream.process(np.zeros((1, 1)))
-        self._publish = io.publisher(topics.ENVELOPE)
+        self._gate = Gate(params, io, io.publisher(topics.ENVELOPE))
         BlockStream(io, topics.EMG_RAW, self._on_info, self._on_block)
 
     def _on_info(self, info: StreamInfo) -> None:
@@ -100,11 +101,16 @@ class EmgProcessing(Stage):
         if list(self._names) == names:
             self._columns = slice(None)  # a view, where picking would copy each block
         self._stream = EnvelopeStream(self._needs.settings, self._info.rate_hz, len(self._names))
-        self._tag, self._scale, self._check = self._needs.settings.tag, None, None
+        self._scale = self._check = None
         if expected := self._needs.expected:
             stated = dict(zip(names, self._info.units, strict=False))
             scale = expected.scale([str(stated.get(name, "")) for name in self._names])
             self._scale = scale if (scale != 1).any() else None
+        self._guard(afresh=True)
+
+    def _guard(self, afresh: bool) -> None:
+        needs = self._needs
+        self._gate.begin(needs.settings, self._info.rate_hz, self._names, needs.content, afresh)
 
     def _on_block(self, block: Block) -> None:
         lost = self._lost_before(block) if len(block.values) else None
@@ -155,17 +161,16 @@ class EmgProcessing(Stage):
         for line in self._check.add(values) if self._check else ():
             self.io.warn(line)
         rows, frames = self._stream.process(values)
-        for row, frame in zip(rows.tolist(), frames, strict=True):
-            self._publish(
-                Joints(self._stamp(block, first + row), self._names, frame, frame=self._tag)
-            )
+        stamps = [self._stamp(block, first + row) for row in rows.tolist()]
+        self._gate.send(values, rows, stamps, frames)
 
     def _adopt(self, needs: _Needs) -> None:
         old, self._needs = self._needs.settings, needs
         same_filters = old.changed(rest=needs.settings.rest, mvc=needs.settings.mvc)
         if needs.channels == self._names and same_filters == needs.settings:
             self._stream.normalise(needs.settings)
-            self._tag, self._check = needs.settings.tag, None
+            self._check = None
+            self._guard(afresh=False)
         else:
             previous = self._stream
             self._restart(strict=True)

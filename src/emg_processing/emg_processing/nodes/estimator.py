@@ -8,6 +8,7 @@ from pydantic import Field
 
 from emg_processing.method import Method, method_of
 from impedance_core import topics
+from impedance_core.alarms import Alarm, GuardedParams, SensorWatch
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 from impedance_core.estimator import Estimator, Output
@@ -25,7 +26,7 @@ _OFF_STEP_FRAMES = 5  # in a row; fewer are lost frames
 Former = Callable[[int, Array], Joints | Wrench]
 
 
-class EstimatorParams(Params):
+class EstimatorParams(GuardedParams):
     model: str = Field(default="", description="model file; empty to wait for one on `model`")
     joint: str = Field(
         default="", description="names, by commas, for the joints that it commands; or its own"
@@ -93,6 +94,9 @@ class EstimatorNode(Stage):
         self._slot = ModelSlot(io, params.model, self._parse, "" if self.ANY_KIND else kind)
         self._origin: int | None = None
         self._match: _Match | None = None
+        self._angles = SensorWatch()
+        watching = self._method.estimator.MEASURES and params.guard != "off"
+        self._alarm = Alarm(io) if watching else None
         angles = Side(_ANGLES[params.angles], wait=self._needs_angles, max_age_s=params.max_age)
         measures = self.ANY_KIND or self._method.estimator.MEASURES
         Join(io, topics.ENVELOPE, [angles] * measures, self._on_frame)
@@ -133,6 +137,9 @@ class EstimatorNode(Stage):
         # Seconds since 1970 would leave too few digits to interpolate with.
         self._origin = stamp if self._origin is None else self._origin
         measured = estimator.measured_on(state or Joints(stamp), self.params.angles == "person")
+        if self._alarm and (cause := self._angles.fault(stamp, estimator.measured, measured)):
+            self._alarm(stamp, cause)
+            measured = measured * (np.nan if self.params.guard == "hold" else 1.0)
         values = estimator.estimate(
             [(stamp - self._origin) / NS_PER_S],
             frame.pick(estimator.model.channels)[None],

@@ -268,10 +268,11 @@ class RampImpedance(Protocol):
         self, task: Callable[[float], Task | None], lead_s: float, seconds: float
     ) -> Script[str]:
         """Return why the attempt was given up, or nothing."""
-        began = self.frame.stamp
+        began, holds = self.frame.stamp, self.guarding.holds
         for t in self.during(lead_s + seconds):
             # Going on after a pause would bring the whole load back in one step.
-            if abs(self.frame.stamp - began - to_stamp(t)) > to_stamp(0.001):
+            late = abs(self.frame.stamp - began - to_stamp(t)) > to_stamp(0.001)
+            if late or self.guarding.holds != holds:
                 return "it was paused"
             if (shown := task(t - lead_s)) is None:
                 return "the angle is missing or too far from the target"

@@ -1,25 +1,28 @@
 """Turn estimated joint torque into a reference for a position-controlled exoskeleton."""
 
+import math
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
 from impedance_core import topics
+from impedance_core.alarms import LAST_WORD, Alarm, GuardedParams, SensorWatch, too_hard
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 from impedance_core.join import Join, Side
 from impedance_core.messages import NS_PER_S, WARN, Joints, Task, Wrench
 from impedance_core.model_slot import ModelSlot
 from impedance_core.plant_commands import ExoCommand
-from impedance_core.stage import Io, Params, Stage, tunable
-from nms_torque.admittance import DAMPING, INERTIA, MAX_SPEED, Admittance
+from impedance_core.stage import Io, PacedParams, Stage, tunable
+from nms_torque.admittance import DAMPING, INERTIA, Admittance
 from nms_torque.model import NmsModel
 
 _MAX_AGE_S = 0.1
+_TICK_S, _SILENT_TICKS = 0.05, 6
 
 
-class AdmittanceParams(Params):
+class AdmittanceParams(GuardedParams, PacedParams):
     joints: tuple[str, ...] = Field(
         default=("shoulder_flexion", "elbow_flexion"), min_length=1, description="joints to move"
     )
@@ -27,7 +30,10 @@ class AdmittanceParams(Params):
     damping: tuple[float, ...] = tunable(DAMPING, "B of each joint, N·m·s/rad", "higher")
     lowest: tuple[float, ...] = Field(default=(0.0, 0.2), description="lowest angles, rad")
     highest: tuple[float, ...] = Field(default=(1.5, 2.05), description="highest angles, rad")
-    max_speed: float = tunable(MAX_SPEED, "of the reference, rad/s", "lower", gt=0, le=10)
+    max_speed: float = tunable(1.5, "of the reference, rad/s", "lower", gt=0, le=10)
+    max_force: float = Field(
+        default=80.0, ge=0, le=2000, description="on the handle, before a hold, N; 0 for any"
+    )
     max_lead: float = Field(
         default=0.2, gt=0, le=2, description="how far the reference may leave the robot, rad"
     )
@@ -42,7 +48,7 @@ class AdmittanceController(Stage):
 
     The law "emg" is driven by the estimate alone, and "blended" by the estimate plus the torque
     of the handle's force. After any break the reference starts again from rest,
-    where the robot is.
+    where the robot is. It alarms the guard if the handle's force is too high, or frozen.
     """
 
     PARAMS = AdmittanceParams
@@ -55,6 +61,8 @@ class AdmittanceController(Stage):
             raise InputError("admittance: give each joint a lowest angle, and a highest above it")
         self._law = Admittance(limits, params.inertia, params.damping, params.max_speed)
         self._last: int | None = None
+        self._silent_ticks, self._stopped = 0, False
+        self._alarm, self._force = Alarm(io), SensorWatch("force")
         self._publish = io.publisher(topics.JOINT_REFERENCE)
         self._slot = ModelSlot(io, params.model, NmsModel.from_content, kind="nms")
         sides = [
@@ -63,6 +71,22 @@ class AdmittanceController(Stage):
             Side(topics.TASK, previous=True, wait=params.control == "task", max_age_s=_MAX_AGE_S),
         ]
         Join(io, topics.JOINT_TORQUE, sides, self._on_torque)
+        if math.isfinite(params.pace):
+            io.every(_TICK_S / min(params.pace, 1.0), self._watch_estimates)
+
+    def stop(self) -> None:
+        self._stopped = True
+        self._halt()
+
+    def _watch_estimates(self) -> None:
+        self._silent_ticks += 1
+        if self._silent_ticks == _SILENT_TICKS:
+            self._halt()
+
+    def _halt(self) -> None:
+        """A real robot keeps its last reference, which must not be one that moves."""
+        if self._last is not None and self.io.node and math.isfinite(self.params.pace):
+            self._publish(Joints(self._last + LAST_WORD))
 
     def retune(self) -> None:
         self._law.retune(self.params.inertia, self.params.damping, self.params.max_speed)
@@ -72,6 +96,7 @@ class AdmittanceController(Stage):
     ) -> None:
         stamp, law, names = estimate.stamp, self._law, self.params.joints
         last, self._last, state = self._last, None, state or Joints(stamp)
+        self._silent_ticks = 0
         self._slot.advance(stamp)
         control = self.params.control
         if control == "task":
@@ -81,6 +106,9 @@ class AdmittanceController(Stage):
             torque = torque + self._handle_torque(state, wrench)
         if control not in ("emg", "blended"):
             self.io.health.set(message="idle")
+        elif self._alarms(stamp, wrench, control == "blended"):
+            self.io.health.set(WARN, "holding: the handle's force is too high or frozen")
+            self.io.health.count("frames held")
         elif not np.isfinite([torque, angles]).all():
             self.io.health.set(WARN, "holding: the estimate, an angle or the force is missing")
             self.io.health.count("frames held")
@@ -97,6 +125,18 @@ class AdmittanceController(Stage):
             law.stay_near(angles, self.params.max_lead)
         active = self._last is not None
         self._publish(Joints(stamp, names, law.angles, law.speeds) if active else Joints(stamp))
+        if self._stopped:
+            self._halt()
+
+    def _alarms(self, stamp: int, wrench: Wrench | None, fed_back: bool) -> bool:
+        if wrench is None or self.params.guard == "off":
+            return False
+        cause = too_hard(wrench.force, self.params.max_force)
+        if fed_back and not cause:
+            cause = self._force.fault(stamp, ["the handle"], [math.hypot(*wrench.force)])
+        if cause:
+            self._alarm(stamp, cause)
+        return bool(cause) and self.params.guard == "hold"
 
     def _handle_torque(self, state: Joints, wrench: Wrench | None) -> Array | float:
         model = self._slot.current

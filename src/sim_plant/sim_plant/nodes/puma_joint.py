@@ -11,6 +11,7 @@ from impedance_core.arrays import Array
 from impedance_core.join import Join, Side
 from impedance_core.messages import WARN, Joints, Task
 from impedance_core.plant_commands import JointPush
+from impedance_core.speed_limit import SpeedLimit
 from impedance_core.stage import Io, Stage
 from sim_plant.arm_params import OwnArmParams
 from sim_plant.command_clock import CommandClock
@@ -29,6 +30,9 @@ class PumaParams(OwnArmParams):
     )
     hold_stiffness: float = Field(
         default=100.0, gt=0, le=MAX_STIFFNESS, description="stiffness while holding, N·m/rad"
+    )
+    max_speed: float = Field(
+        default=3.0, ge=0, le=50, description="of the reference, rad/s; 0 for no limit"
     )
     push: float = Field(
         default=0.0, ge=-MAX_TORQUE, le=MAX_TORQUE, description="constant external torque, N·m"
@@ -52,6 +56,7 @@ class PumaJointPlant(Stage):
         self._simulate(0.001, self._outside_push)  # compiles before the run starts
         self._clock = CommandClock(io, params.pace, params.timeout, self._advance)
         self._task_push = self._outside_until = 0.0
+        self._limited = SpeedLimit(params.max_speed)
         self._publish = io.publisher(topics.JOINT_STATES)
         task = Side(topics.TASK, previous=True, wait=math.isinf(params.pace))
         sides = [Side(topics.JOINT_GAINS, max_age_s=params.timeout), task]
@@ -61,8 +66,12 @@ class PumaJointPlant(Stage):
     def _on_command(self, reference: Joints, gains: Joints | None, task: Task | None) -> None:
         asked = JointPush.of(task)
         self._task_push = self._finite(asked.push if asked else math.nan)
-        if not self._clock.reach(reference.stamp) or not reference.names:
+        if not self._clock.reach(reference.stamp):
             return
+        if not reference.names:
+            self._stop()
+            return
+        reference = self._limited(reference)
         names, gains = self._names, gains or Joints(reference.stamp)
         motion = (
             reference.pick(names, of) if len(getattr(reference, of)) else [default] * len(names)
@@ -76,6 +85,13 @@ class PumaJointPlant(Stage):
                 feedforward *= drive.inertia / _PUMA_INERTIA
             if not drive.command(q, qd, feedforward, stiffness, damping, self._clock.step_s):
                 self.io.health.count("refused commands")
+
+    def _stop(self) -> None:
+        if following := [drive for drive in self._drives if not drive.holding]:
+            for drive in following:
+                drive.hold()
+            self.io.health.set(WARN, "holding: there is no estimate")
+            self.io.health.count("holds")
 
     def _on_push(self, push: Joints) -> None:
         named = np.isin(self._names, push.names)

@@ -1,0 +1,221 @@
+"""The compiled loop of the per-frame check. Samples are summed into ticks of about 10 ms."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from impedance_core.arrays import Array
+
+#: Findings. Where two apply, the later one says more about the cause.
+FINE, SUSPECT, MISSING, SPIKE, SILENT, GAIN, CLIPPED, FLAT, MAINS = range(9)
+# Sums over a tick: of the filtered signal's square and lagged product; of its square before the
+# notch, and its products with the 50 and 60 Hz waves; of the unfiltered signal less its baseline,
+# and that squared; and of the samples at the highest or lowest value so far.
+POWER, LAGGED, TOTAL, COS50, SIN50, COS60, SIN60, SWING, SWING2, RAILED, SUMS = range(11)
+# Rows of `memory`. MVC and REST are RMS levels, and 0 where the model gives none.
+MVC, REST, LAST, RUN, LEAP, AGE, OFFSET, BASE, TOP, BOTTOM = range(10)
+INTACT, FLOOR, RESTED, QUIETEST, PEAK, LOUD, WORST, ROWS = range(10, 18)
+# Entries of `plan`.
+RATE, TICK, FLAT_RUN, RAW, NOTCHED, SAMPLES, ENTRIES = range(7)
+#: Windows, in ticks.
+SHORT, QUICK, _SIDE, LONG = 2, 4, 6, 16
+#: No contraction gives this many times the RMS of the calibration's strongest, over SHORT and LONG.
+SHORT_OVERLOAD, LONG_OVERLOAD = 8.0, 5.0
+_MVC_PER_FLOOR = 50.0  # assumed until a model or a contraction says more
+_TONAL = 0.7  # share of the power in one line; a square wave has 0.81
+_STEP = 3.0
+_LARGEST = 1e30
+
+
+@njit(cache=True, inline="always")
+def _sum(ring: Array, row: int, channel: int, newest: int, ticks: int) -> float:
+    total = 0.0
+    for back in range(ticks):
+        total += ring[(newest - back) % len(ring), row, channel]
+    return total
+
+
+@njit(cache=True, error_model="numpy")
+def _hum(ring: Array, c: int, now: int, ticks: int, plan: Array, excused: float) -> float:
+    """Return the RMS of a mains line that holds most of the power, or 0.
+
+    It must exceed `excused` times the share of the power that is not in the line. So a weak hum
+    counts only if there is hardly any EMG beside it.
+    """
+    count, line = ticks * plan[TICK], 0.0
+    for row in (COS50, COS60):
+        if plan[RATE] > 2.2 * (50 if row == COS50 else 60):
+            cos, sin = _sum(ring, row, c, now, ticks), _sum(ring, row + 1, c, now, ticks)
+            line = max(line, 2 * (cos * cos + sin * sin) / count)
+    hum, share = math.sqrt(line / count), line / _sum(ring, TOTAL, c, now, ticks)
+    return hum if share > _TONAL and hum > excused * (1 - share) else 0.0
+
+
+@njit(cache=True, error_model="numpy")
+def _likeness(ring: Array, c: int, newest: int) -> float:
+    """Return the correlation of samples 1 ms apart, over one side of a step."""
+    return _sum(ring, LAGGED, c, newest, _SIDE) / _sum(ring, POWER, c, newest, _SIDE)
+
+
+@njit(cache=True, error_model="numpy")
+def _mark_steps(ring: Array, memory: Array, now: int, plan: Array) -> None:
+    """Find a level that went from one steady value to another within a tick.
+
+    A muscle can start that fast, but it does not give white noise, and muscles never change
+    every channel by one factor while the spectrum stays as it was.
+    """
+    channels, fast, then = memory.shape[1], plan[RATE] >= 900, now - _SIDE - 1
+    logs, mean = np.empty(6), np.zeros(6)  # of the power: three windows after, and three before
+    count = ratios = squares = change = 0.0
+    for c in range(channels):
+        if memory[INTACT, c] < LONG or _sum(ring, RAILED, c, now, _SIDE) > _SIDE * plan[TICK] / 4:
+            continue
+        for part in range(6):
+            logs[part] = math.log(_sum(ring, POWER, c, now - SHORT * part - part // 3, SHORT))
+            mean[part] += logs[part]
+        ratio = math.log(_sum(ring, POWER, c, now, _SIDE) / _sum(ring, POWER, c, then, _SIDE))
+        likeness = _likeness(ring, c, now)
+        count, ratios, squares = count + 1, ratios + ratio, squares + ratio**2
+        change += likeness - _likeness(ring, c, then)
+        if fast and abs(likeness) < 0.25 and ratio > 0 and _is_step(logs, 1.0, 1.5):
+            memory[WORST, c] = max(memory[WORST, c], GAIN)
+    if count < max(channels - 1, 3) or (fast and abs(change) > 0.15 * count):
+        return
+    if squares / count - (ratios / count) ** 2 < 0.3 and _is_step(mean, count, 1.3 / count**0.5):
+        for c in range(channels):
+            memory[WORST, c] = max(memory[WORST, c], GAIN)
+
+
+@njit(cache=True)
+def _is_step(logs: Array, count: float, slack: float) -> bool:
+    """Whether the sums of `count` logarithms are steady on each side, and far apart."""
+    after = min(logs[0], logs[1], logs[2]), max(logs[0], logs[1], logs[2])
+    before = min(logs[3], logs[4], logs[5]), max(logs[3], logs[4], logs[5])
+    apart = max(after[0] - before[1], before[0] - after[1])
+    drift = max(abs(logs[0] - logs[2]), abs(logs[3] - logs[5]))
+    return bool(apart > count * 2 * math.log(_STEP) and drift < count * slack)
+
+
+@njit(cache=True, error_model="numpy")
+def _finding(ring: Array, memory: Array, c: int, now: int, plan: Array) -> int:
+    """Judge one channel at the end of a tick, and learn its levels if nothing is wrong."""
+    own, tick = memory[:, c], plan[TICK]
+    whole = own[INTACT] >= LONG
+    mvc = own[MVC] or max(own[PEAK], _MVC_PER_FLOOR * own[FLOOR])
+    short = math.sqrt(_sum(ring, POWER, c, now, SHORT) / (SHORT * tick))
+    level = math.sqrt(_sum(ring, POWER, c, now, LONG) / (LONG * tick))
+    overloaded = short > SHORT_OVERLOAD * mvc or level > LONG_OVERLOAD * mvc
+    own[LOUD] = own[LOUD] + 1 if short > LONG_OVERLOAD * mvc / 2 else 0.0
+    found = FINE if not overloaded else GAIN if own[LOUD] > LONG else SPIKE
+    if not plan[RAW]:
+        return found
+    # Hum that was there from the start may have been there in the calibration too.
+    hum = _hum(ring, c, now, LONG, plan, 5 * mvc)
+    new = hum > max(3 * own[QUIETEST], 0.05 * mvc)
+    if new or (not plan[NOTCHED] and hum > max(0.5 * mvc, 3 * own[REST])):
+        return MAINS
+    if level > 0.3 * mvc and _sum(ring, RAILED, c, now, LONG) > 0.9 * LONG * tick:
+        return CLIPPED
+    # EMG swings both ways within 20 ms; a knock on the cable keeps to one side.
+    swing, square = _sum(ring, SWING, c, now, SHORT), _sum(ring, SWING2, c, now, SHORT)
+    one_sided = swing**2 > 0.8 * square * SHORT * tick and abs(swing) > 3 * mvc * SHORT * tick
+    if found or (one_sided and short > 0.2 * mvc):
+        return max(found, SPIKE)
+    if not whole:
+        return FINE
+    earlier = math.sqrt(_sum(ring, TOTAL, c, now - QUICK - 1, 2 * QUICK) / (2 * QUICK * tick))
+    if _hum(ring, c, now, QUICK, plan, 8 * mvc) > max(6 * earlier, 0.3 * mvc):
+        return SUSPECT
+    floor = min(own[FLOOR], own[REST]) if own[REST] else own[FLOOR]
+    rested = own[RESTED] * tick > plan[RATE] and floor < 0.1 * (own[MVC] or own[PEAK])
+    silence = min(floor, (0.03 if rested or own[REST] else 0.005) * mvc) / 6
+    if (own[MVC] or rested) and level < silence:
+        return SILENT
+    # A fall into silence must not drag the floor down with it.
+    if level < own[FLOOR] and (short > silence * 2 or not own[FLOOR] < math.inf):
+        own[RESTED] *= level > own[FLOOR] / 2
+        own[FLOOR] = level
+    own[RESTED] += level < 2 * own[FLOOR]
+    own[PEAK] = max(own[PEAK], level)
+    total = math.sqrt(_sum(ring, TOTAL, c, now, LONG) / (LONG * tick))
+    own[QUIETEST] = min(own[QUIETEST], total)
+    return FINE
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def run_check(
+    block: Array,
+    rows: np.ndarray,
+    sos: Array,
+    state: Array,
+    past: Array,
+    ring: Array,
+    memory: Array,
+    plan: Array,
+) -> np.ndarray:
+    """Return each channel's worst finding since the frame before, at each of `rows`."""
+    count, channels = block.shape
+    findings = np.zeros((len(rows), channels), np.int8)
+    tick, made, last = int(plan[TICK]), 0, len(sos) - 1
+    for row in range(count):
+        sample = int(plan[SAMPLES])
+        now, lag = sample // tick, sample % len(past)
+        sums = ring[now % len(ring)]
+        if sample % tick == 0:
+            sums.fill(0.0)
+        turn = 2 * math.pi * sample / plan[RATE]
+        waves = math.cos(50 * turn), math.sin(50 * turn), math.cos(60 * turn), math.sin(60 * turn)
+        for c in range(channels):
+            x = block[row, c]
+            if not abs(x) < _LARGEST:
+                memory[AGE, c] = memory[INTACT, c] = 0.0
+                continue
+            if x == memory[LAST, c]:
+                memory[RUN, c] += 1
+                if memory[RUN, c] >= max(tick, 16):
+                    memory[INTACT, c] = 0.0
+                # An envelope rests at one value too, but does not leap to it.
+                leapt = plan[RAW] or 0 < 0.2 * memory[MVC, c] < memory[LEAP, c]
+                if memory[RUN, c] >= plan[FLAT_RUN] and leapt:
+                    memory[WORST, c], memory[AGE, c] = FLAT, 0.0
+            else:
+                memory[RUN, c], memory[LEAP, c] = 1.0, abs(x - memory[LAST, c])
+                memory[LAST, c] = x
+            if not memory[AGE, c] and plan[RAW]:
+                memory[OFFSET, c] = x
+                for s in range(last + 1):
+                    state[0, s, c] = state[1, s, c] = 0.0
+            memory[AGE, c] += 1
+            memory[BASE, c] += (x - memory[BASE, c]) / min(memory[AGE, c], 0.2 * plan[RATE])
+            memory[TOP, c], memory[BOTTOM, c] = max(memory[TOP, c], x), min(memory[BOTTOM, c], x)
+            sums[RAILED, c] += x == memory[TOP, c] or x == memory[BOTTOM, c]
+            sums[SWING, c] += x - memory[BASE, c]
+            sums[SWING2, c] += (x - memory[BASE, c]) ** 2
+            y = x = x - memory[OFFSET, c]
+            for s in range(last + 1):
+                x = y  # in the end, the signal before the last section, which is the notch
+                y = sos[s, 0] * x + state[0, s, c]
+                state[0, s, c] = sos[s, 1] * x - sos[s, 4] * y + state[1, s, c]
+                state[1, s, c] = sos[s, 2] * x - sos[s, 5] * y
+            sums[POWER, c] += y * y
+            sums[LAGGED, c] += y * past[lag, c]
+            past[lag, c] = y
+            sums[TOTAL, c] += x * x
+            for wave in range(4):
+                sums[COS50 + wave, c] += x * waves[wave]
+        plan[SAMPLES] += 1
+        if sample % tick == tick - 1:
+            for c in range(channels):
+                memory[INTACT, c] += 1
+                memory[WORST, c] = max(memory[WORST, c], _finding(ring, memory, c, now, plan))
+            if plan[RAW]:
+                _mark_steps(ring, memory, now, plan)
+        if made < len(rows) and rows[made] == row:
+            for c in range(channels):
+                # A frame may end inside a tick, after a spike has begun.
+                if 0 < SHORT * tick * (SHORT_OVERLOAD * memory[MVC, c]) ** 2 < sums[POWER, c]:
+                    memory[WORST, c] = max(memory[WORST, c], SPIKE)
+                findings[made, c], memory[WORST, c] = memory[WORST, c], FINE
+            made += 1
+    return findings

@@ -1,0 +1,10 @@
+"""`myoimp resume`: call the service `guard/resume` of a run."""
+
+from typing import Any
+
+from impedance_bringup.switching import add_switch
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the command."""
+    add_switch(subparsers, "resume", "let a run go on that the guard is holding", "guard")
