@@ -8,7 +8,7 @@ from impedance_core.errors import InputError
 #: What the screen itself says, beside a protocol's instructions.
 LABELS = (
     "Waiting for the experiment.", "Relax.", "Get ready.", "Part {} of {}", "stiffen", "effort",
-    "flex", "extend", "right", "forward", "up", "axes",
+    "flex", "extend", "right", "forward", "up", "axes", "Stopped for safety. Relax.",
 )  # fmt: skip
 _NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 

@@ -17,6 +17,7 @@ WATCHED: tuple[Topic[Any], ...] = (
     topics.STIFFNESS_MATRIX, topics.JOINT_REFERENCE, topics.JOINT_GAINS, topics.JOINT_TORQUE,
     topics.JOINT_STIFFNESS, topics.JOINT_STATES, topics.EXTERNAL_TORQUE, topics.CONTACT_WRENCH,
     topics.BRIDGE_TARGET, topics.BRIDGE_GAINS, topics.BRIDGE_STATE, topics.TOOL_POSE,
+    topics.GUARD_STATE,
 )  # fmt: skip
 #: One value per topic is kept in each step of this many ns.
 STEP = 40_000_000

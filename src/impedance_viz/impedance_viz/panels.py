@@ -7,7 +7,7 @@ from impedance_core import topics
 from impedance_core.messages import ERROR, OK, WARN, Status
 from impedance_viz.history import Moment
 from impedance_viz.layout import Layout
-from impedance_viz.scene import COLORS, state_of
+from impedance_viz.scene import COLORS, guard_of, state_of
 from impedance_viz.screen import screen
 
 _LEVELS = {OK: "ok", WARN: "warn", ERROR: "error"}
@@ -19,13 +19,17 @@ def _span(status: Status, words: str) -> str:
 
 
 def state(moment: Moment, notes: Iterable[Status]) -> str:
-    """Return the trial's state, the bridge's, and whichever of `notes` is not OK."""
+    """Return the trial's state, the guard's, the bridge's, and whichever of `notes` is not OK."""
     history = moment.history
     who = " · simulated participant" if history.info.simulated else ""
     lines = [
         f'<b class="state">{escape(state_of(moment.get(topics.TASK)))}</b>',
         f'<span class="clock">{(moment.stamp - history.oldest) / 1e9:.1f} s</span>{who}',
     ]
+    guard, cause = guard_of(moment)
+    if guard:
+        level = WARN if guard == "warning" else ERROR
+        lines.append(_span(Status("guard", level, cause), f"guard, {guard}: {cause}"))
     if bridge := moment.get(topics.BRIDGE_STATE):
         words = (bridge.content.get(key) for key in ("state", "reason"))
         lines.append("bridge: " + escape(", ".join(str(word) for word in words if word)))

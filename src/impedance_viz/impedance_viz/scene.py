@@ -44,6 +44,14 @@ def state_of(task: Task | None) -> str:
     return " · ".join(str(part) for part in (task.block, f"trial {task.trial}", task.phase) if part)
 
 
+def guard_of(moment: Moment) -> tuple[str, str]:
+    """Return the guard's state and its cause; both are empty while all is well."""
+    said = moment.get(topics.GUARD_STATE)
+    if said is None or said.content.get("state") == "ok":
+        return "", ""
+    return str(said.content.get("state")), str(said.content.get("cause"))
+
+
 class Scene:
     """Turn moments into shapes, in the frame of the robot's root link.
 

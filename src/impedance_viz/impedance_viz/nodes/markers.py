@@ -15,7 +15,7 @@ from impedance_core.stage import Io
 from impedance_core.topics import Topic
 from impedance_viz.history import Moment
 from impedance_viz.layout import Layout
-from impedance_viz.scene import Scene, state_of
+from impedance_viz.scene import Scene, guard_of, state_of
 from impedance_viz.shapes import OWN_COLORS, Shape, label
 from impedance_viz.watcher import Watcher
 
@@ -90,6 +90,8 @@ class MarkerView(Watcher):
         moment, stamp = self.now, time.time_ns()
         task = moment.get(topics.TASK)
         words = f"{state_of(task).replace(' ·', ',')}\n{task.instruction if task else ''}"
+        guard, cause = guard_of(moment)
+        words += f"\n{guard.upper()}: {cause.partition(' (')[0]}" * bool(guard)
         state = label("state", 0, np.array([0.0, 0.0, 1.5]), words.strip(), 0.06)
         drawn = {(s.group, s.number): s for s in (*self._scene.shapes(moment), state)}
         gone = [shape for name, shape in self._drawn.items() if name not in drawn]

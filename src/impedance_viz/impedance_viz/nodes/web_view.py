@@ -53,6 +53,7 @@ class WebView(Watcher):
         self._publish_play = io.publisher(topics.PLAY)
         with browser.controls:
             self._buttons("Protocol", "task", ("Start", "Pause", "Stop"))
+            self._buttons("Guard", "guard", ("Hold", "Resume"))
             self._robot = self._buttons("Robot", "bridge", ("Enable robot", "Stop robot"))
             self._robot.visible = False
             if params.sliders and params.source == "sim":
