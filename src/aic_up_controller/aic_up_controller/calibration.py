@@ -3,21 +3,23 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
-from aic_up_controller import joint
 from aic_up_controller.annealing import EVALUATIONS, anneal
-from aic_up_controller.model import AicUpModel, Drives
+from aic_up_controller.estimator import AicUp
+from aic_up_controller.front_end import Lesson
+from aic_up_controller.gated import UNIT, GatedDecoder
+from aic_up_controller.model import AicUpModel, Drives, FitMethod, Joint
 from aic_up_controller.parameters import Unit
 from aic_up_controller.pooled import PooledFit
+from aic_up_controller.scoring import ANGLE_SCORES, angle_scores, flat_channels, poor_fit, storable
 from aic_up_controller.training import TrainingSet, Trial
 from emg_processing import Preprocessing
 from impedance_core.arrays import Array
-from impedance_core.scores import r_squared, rmse
+from impedance_core.errors import InputError
 
-_LEAST_EFFORT = 1.5  # mean envelope while stiffening, over that at rest
+_LEAST_EFFORT = 1.5  # a channel's envelope while stiffening, over that at rest
 _REFIT_ITERATIONS = 4
 
 
@@ -26,70 +28,138 @@ def calibrate(
     channels: Sequence[str],
     preprocessing: Preprocessing,
     *,
-    method: Literal["pooled", "annealing"] = "pooled",
+    method: FitMethod = "gated",
+    targets: Sequence[str] = (),
+    ring: bool | None = None,
     controller: bool = True,
     evaluations: int = EVALUATIONS,
     seed: int = 0,
     progress: Callable[[float], None] = lambda fraction: None,
 ) -> AicUpModel:
-    """Fit on 60% of the frames and score on the rest; the pooled fit then goes on with all.
+    """Fit on some stretches of the trials, and score on the others.
 
     Args:
         trials: envelopes made with `preprocessing`, and their targets.
-        method: `pooled`, or the paper's two-channel `annealing` with `evaluations` and `seed`.
-        controller: fit the robot's angle under the impedance law, as Eq. 8 does, or else the
-            reference angle.
+        method: `gated`; or the paper's chain, fitted as `pooled`, or by the paper's two-channel
+            `annealing` with `evaluations` and `seed`. `pooled` then goes on with all frames.
+        targets: the joints' names, if the trials have several targets.
+        ring: whether the electrodes lie in a ring, in order; by default the EMG tells.
+        controller: in the paper's chain, fit the robot's angle under the impedance law, as Eq. 8
+            does, or else the reference angle.
         progress: called with the fraction done.
     """
-    data = TrainingSet.of(trials, preprocessing.step_s)
-    warnings = _doubts(data, channels)
-    if data.stiffening.any() and not _holds_cocontraction(data):
-        data = replace(data, cocontraction=np.zeros(len(data.target)))
-    if method == "annealing":
-        units, drives = anneal(data, progress, seed, controller, evaluations)
-        scores = _scores(data, units, drives, controller)
+    joints = TrainingSet.per_joint(trials, preprocessing.step_s, 1 if method == "gated" else 2)
+    if len(joints) > 1 and method != "gated":
+        raise InputError(f"the {method} method drives one joint; give one target, or use gated")
+    if len(joints) > 1 and not len(set(targets)) == len(targets) == len(joints):
+        raise InputError(f"the trials have {len(joints)} targets; give each a name of its own")
+    doubts = _doubts(joints[0], channels)
+    if joints[0].stiffening.any() and not _holds_cocontraction(joints[0]):
+        joints = [replace(each, cocontraction=np.zeros(len(each.target))) for each in joints]
+    data = joints[0]
+    preprocessing = preprocessing.normalised(np.zeros(len(channels)), data.peak)
+
+    def chain(units: Array, drives: Drives) -> AicUpModel:
+        model = AicUpModel(
+            method=method,
+            channels=tuple(channels),
+            preprocessing=preprocessing,
+            drives=drives,
+            units=(Unit.from_vector(units[0]), Unit.from_vector(units[1])),
+            neutral=data.neutral,
+            scale=data.scale,
+        )
+        return scored(model, joints)
+
+    if method == "gated":
+        model = from_lesson(Lesson.of(joints, ring), joints, channels, preprocessing, targets)
+        progress(1.0)
+    elif method == "annealing":
+        model = chain(*anneal(data, progress, seed, controller, evaluations))
     else:
         fit = PooledFit(controller)
-        scores = _scores(data, *fit.improve(data, lambda part: progress(0.7 * part)), controller)
-        units, drives = fit.improve(
-            data.whole(), lambda part: progress(0.7 + 0.3 * part), _REFIT_ITERATIONS
+        first = chain(*fit.improve(data, lambda part: progress(0.7 * part)))
+        model = chain(
+            *fit.improve(data.whole(), lambda part: progress(0.7 + 0.3 * part), _REFIT_ITERATIONS)
         )
-    scores |= _gains(data, units, drives)
-    if scores["held_out_r2"] < 0.5:
-        warnings.append(
-            f"held-out R² is only {scores['held_out_r2']:.2f}: the EMG says little about this "
-            "target; check the columns, the rate and the electrodes"
+        scores = model.scores | {key: first.scores[key] for key in ANGLE_SCORES}
+        model = model.model_copy(
+            update={"scores": scores, "warnings": first.warnings, "held_out": ()}
         )
+    return model.model_copy(update={"warnings": (*doubts, *model.warnings)})
+
+
+def from_lesson(
+    lesson: Lesson,
+    joints: Sequence[TrainingSet],
+    channels: Sequence[str],
+    preprocessing: Preprocessing,
+    targets: Sequence[str],
+) -> AicUpModel:
+    """Fit the gated decoder to a lesson, and score it on the held-out frames of `joints`."""
+    decoder = GatedDecoder.fitted(lesson)
+    first, *others = (
+        Joint(drives=drives, neutral=data.neutral, scale=data.scale)
+        for drives, data in zip(decoder.drives, joints, strict=True)
+    )
+    model = AicUpModel(
+        method="gated",
+        channels=tuple(channels),
+        preprocessing=preprocessing,
+        units=(UNIT, UNIT),
+        **dict(first),
+        other_joints=tuple(others),
+        targets=tuple(targets) if others else (),
+        gate=decoder.gate,
+        spare_channels=lesson.spare(decoder, channels),
+        front_end=lesson.front_end(lesson.quickness(decoder, joints)),
+    )
+    return scored(model, joints)
+
+
+def outputs(model: AicUpModel, data: TrainingSet) -> Array:
+    """Run each trial of `data` from rest, and return q, K and D as (joints, 3, frames)."""
+    intents = [AicUp(model).process(part) for part in np.split(data.envelopes, data.starts)]
+    parts = [
+        np.array([i.q, i.stiffness, i.damping]).reshape(3, -1, len(model.joints)) for i in intents
+    ]
+    return np.concatenate(parts, axis=1).transpose(2, 0, 1)
+
+
+def scored(model: AicUpModel, joints: Sequence[TrainingSet]) -> AicUpModel:
+    """Return the model with its scores on each joint's data, and the warnings they call for."""
+    resting = np.all([data.resting for data in joints], axis=0)
+    each = [
+        angle_scores(data, out[0]) | _gains(replace(data, resting=resting), *out)
+        for data, out in zip(joints, outputs(model, joints[0]), strict=True)
+    ]
+    scores, warnings = dict(each[0]), []
+    for name, own in zip(model.targets or [""], each, strict=True):
+        scores |= {f"{key}_{name}": value for key, value in own.items() if name}
+        warnings += poor_fit(own, name)
     if scores["stiffness_rise"] < 2:
+        method = "" if model.method == "gated" else "by the default method, "
         warnings.append(
             f"co-contraction changes the stiffness only {scores['stiffness_rise']:.2f} times; "
-            "use the pooled method, on trials with firm co-contraction"
+            f"calibrate {method}on trials with firm co-contraction"
         )
-    return AicUpModel(
-        method=method,
-        channels=tuple(channels),
-        preprocessing=preprocessing.normalised(np.zeros(len(channels)), data.peak),
-        drives=drives,
-        units=(Unit.from_vector(units[0]), Unit.from_vector(units[1])),
-        neutral=data.neutral,
-        scale=data.scale,
-        scores={name: value if math.isfinite(value) else None for name, value in scores.items()},
-        warnings=tuple(warnings),
+    held_out = joints[0].held_out()
+    return model.model_copy(
+        update={"scores": storable(scores), "warnings": tuple(warnings), "held_out": held_out}
     )
 
 
 def _holds_cocontraction(data: TrainingSet) -> bool:
-    if not (data.stiffening.any() and data.resting.any()):
+    stiffening, resting = data.stiffening & data.fitted, data.resting & data.fitted
+    if not (stiffening.any() and resting.any()):
         return False
-    stiff, rest = (
-        np.median(data.envelopes[at].mean(axis=1)) for at in (data.stiffening, data.resting)
-    )
-    return bool(stiff > _LEAST_EFFORT * rest)
+    stiff, rest = (np.median(data.envelopes[at], axis=0) for at in (stiffening, resting))
+    # Not all need to rise: muscles that hold the hand up at rest may let go in a fist.
+    return bool(np.mean(stiff > _LEAST_EFFORT * rest) >= 0.25)
 
 
 def _doubts(data: TrainingSet, channels: Sequence[str]) -> list[str]:
-    spread = np.ptp(data.envelopes[data.usable], axis=0)
-    doubts = [f"channel {c!r} is flat" for c, s in zip(channels, spread, strict=True) if s < 1e-9]
+    doubts = flat_channels(data, channels)
     if not _holds_cocontraction(data):
         cause = (
             "the EMG does not rise where it is marked"
@@ -103,29 +173,19 @@ def _doubts(data: TrainingSet, channels: Sequence[str]) -> list[str]:
     return doubts
 
 
-def _scores(data: TrainingSet, units: Array, drives: Drives, controller: bool) -> dict[str, float]:
-    angle, _ = data.run(units, drives(data.envelopes), controller)
-    held_out = data.usable & ~data.fitted
-    return {
-        "held_out_r2": r_squared(data.target[held_out], angle[held_out]),
-        "held_out_rmse_rad": data.scale * rmse(data.target[held_out], angle[held_out]),
-        "training_rmse_rad": data.scale * rmse(data.target[data.fitted], angle[data.fitted]),
-    }
-
-
-def _gains(data: TrainingSet, units: Array, drives: Drives) -> dict[str, float]:
+def _gains(data: TrainingSet, q: Array, stiffness: Array, damping: Array) -> dict[str, float]:
     """Return the median gains at rest, how co-contraction raises them, and K_max·|q_r|_max."""
-    out = data.run(units, drives(data.envelopes), controller=False)[1]
     rest, stiff = (
-        np.median(out[frames], axis=0) if frames.any() else np.full(5, math.nan)
+        np.median([stiffness[frames], damping[frames]], axis=1)
+        if frames.any()
+        else np.full(2, math.nan)
         for frames in (data.resting, data.stiffening)
     )
-    largest = np.nanmax(np.abs(out), axis=0)
     rise = stiff / np.maximum(rest, 1e-9)
     return {
-        "resting_stiffness": float(rest[joint.STIFFNESS]),
-        "resting_damping": float(rest[joint.DAMPING]),
-        "stiffness_rise": float(rise[joint.STIFFNESS]),
-        "damping_rise": float(rise[joint.DAMPING]),
-        "max_torque": data.scale * float(largest[joint.STIFFNESS] * largest[joint.Q]),
+        "resting_stiffness": float(rest[0]),
+        "resting_damping": float(rest[1]),
+        "stiffness_rise": float(rise[0]),
+        "damping_rise": float(rise[1]),
+        "max_torque": float(np.nanmax(stiffness) * np.nanmax(np.abs(q - data.neutral))),
     }

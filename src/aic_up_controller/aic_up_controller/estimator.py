@@ -5,22 +5,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aic_up_controller import joint
+from aic_up_controller import front_end, joint
+from aic_up_controller.gate import opened
+from aic_up_controller.gated import GatedDecoder
 from aic_up_controller.model import AicUpModel, pool
 from aic_up_controller.muscle import compiled
 from aic_up_controller.parameters import Unit
+from aic_up_controller.training import REACH
 from impedance_core import topics
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 from impedance_core.estimator import Estimator, Output
 from impedance_core.topics import Topic
 
+_MOVING = 0.5  # a unit's activation by a full effort of its side
+_SLACK = 0.08  # co-contraction that is taken for none
+
 
 class Intent(NamedTuple):
     """Per frame: drives (frames, 2), and the rest (frames,). All are NaN where EMG is missing.
 
     `q` is in rad, `qd` in rad/s, `feedforward` (M·q̈) in N·m, `stiffness` in N·m/rad and
-    `damping` in N·m·s/rad.
+    `damping` in N·m·s/rad. With several joints, each array has a second axis for them.
     """
 
     drives: Array
@@ -31,7 +37,7 @@ class Intent(NamedTuple):
     damping: Array
 
 
-def joint_outputs(tabled: Container[str], name: str = "joint2") -> list[Output]:
+def joint_outputs(tabled: Container[str], name: str = "joint2", suffix: str = "") -> list[Output]:
     """Return what commands one joint, in the order of `Intent`."""
     parts: list[tuple[str, str, Topic[Any], Any]] = [
         ("q", "rad", topics.JOINT_REFERENCE, "position"),
@@ -40,7 +46,9 @@ def joint_outputs(tabled: Container[str], name: str = "joint2") -> list[Output]:
         ("stiffness", "N·m/rad", topics.JOINT_GAINS, "position"),
         ("damping", "N·m·s/rad", topics.JOINT_GAINS, "velocity"),
     ]
-    return [Output(n, unit, topic, name, part, n in tabled) for n, unit, topic, part in parts]
+    return [
+        Output(n + suffix, unit, topic, name, part, n in tabled) for n, unit, topic, part in parts
+    ]
 
 
 class AicUp(Estimator):
@@ -51,8 +59,13 @@ class AicUp(Estimator):
 
     def __init__(self, model: AicUpModel) -> None:
         super().__init__(model)
-        drives = (Output(n, "", topics.DRIVES, n, tabled=False) for n in ("flexor", "extensor"))
-        self.outputs = [*drives, *joint_outputs(("q", "stiffness", "damping"))]
+        outputs = []
+        for name in model.targets or [""]:
+            suffix = f"_{name}" if name else ""
+            sides = ("flexor" + suffix, "extensor" + suffix)
+            outputs += [Output(side, "", topics.DRIVES, side, tabled=False) for side in sides]
+            outputs += joint_outputs(("q", "stiffness", "damping"), name or "joint2", suffix)
+        self.outputs = outputs
         self.reset()
 
     def reset(self) -> None:
@@ -60,22 +73,71 @@ class AicUp(Estimator):
         units = np.array([unit.vector() for unit in model.units])
         scalars = (model.preprocessing.step_s, model.neutral, model.scale)
         self._arguments = (model.drives.packed(), units, joint.relaxed(units), *scalars)
+        self._gated = _Gated(model, units) if model.gate else None
 
     def compute(self, time: Array, envelopes: Array, measured: Array) -> Array:
+        if self._gated:
+            return self._gated.advance(envelopes).reshape(len(envelopes), len(self.outputs))
         return _advance(envelopes, *self._arguments)
+
+    def doubts(self) -> list[str]:
+        return self._gated.conditioner.doubts(self.model.channels) if self._gated else []
 
     def process(self, envelopes: Array) -> Intent:
         """Advance one preprocessing step for each row of `envelopes` (frames, channels)."""
         envelopes, channels = np.ascontiguousarray(envelopes, float), len(self.model.channels)
         if envelopes.ndim != 2 or envelopes.shape[1] != channels:
             raise InputError(f"expected frames × {channels} channels, got {envelopes.shape}")
-        values = _advance(envelopes, *self._arguments)
-        return Intent(values[:, :2], *values[:, 2:].T)
+        values = self.compute(np.empty(0), envelopes, np.empty(0))
+        if self.model.other_joints:
+            values = values.reshape(len(values), len(self.model.targets), 7)
+        return Intent(values[..., :2], *np.moveaxis(values[..., 2:], -1, 0))
 
     @classmethod
     def warm_up(cls) -> None:
-        units = np.array([Unit().vector()] * 2)
-        _advance(np.zeros((1, 1)), np.ones((2, 4)), units, joint.relaxed(units), 0.01, 0.0, 1.0)
+        units, frame = np.array([Unit().vector()] * 2), np.zeros((1, 1))
+        _advance(frame, np.ones((2, 4)), units, joint.relaxed(units), 0.01, 0.0, 1.0)
+        joint.held(units, joint.relaxed(units), pool(frame, np.ones((2, 4))), 0.01)
+        network = np.ones(1), np.ones((1, 2)), np.ones((6, 2))
+        opened(frame, np.zeros((1, 1, 2)), network, np.zeros((1, 2)), 0.01)
+        front_end.warm_up()
+
+
+class _Gated:
+    """The default chain: conditioning, the gated decoder, the reference, and a pair per joint."""
+
+    def __init__(self, model: AicUpModel, units: Array) -> None:
+        assert model.front_end and model.gate
+        front, joints, self._units = model.front_end, model.joints, units
+        self._step_s, self._shaping = (
+            model.preprocessing.step_s,
+            (front.quickness, front.lead_s),
+        )
+        self.conditioner = front.conditioner(model)
+        self._decoder = GatedDecoder(
+            model.gate, [j.drives for j in joints], front.conditioning.floor
+        )
+        self._neutral, self._reach = np.array([(j.neutral, REACH * j.scale) for j in joints]).T
+        self._reference = np.zeros((5, len(joints)))
+        self._pairs = [joint.relaxed(units) for _ in joints]
+
+    def advance(self, envelopes: Array) -> Array:
+        """Return (frames, joints, 7), in the order of `Intent`."""
+        efforts, cocontraction = self._decoder.parts(
+            self.conditioner.process(envelopes), self._step_s
+        )
+        net = efforts[..., 0] - efforts[..., 1]
+        q, qd = front_end.shaped(net, self._reference, *self._shaping, self._step_s) * self._reach
+        stiffening = np.maximum(cocontraction - _SLACK, 0)[:, None, None]
+        out = np.empty((*q.shape, 7))
+        out[..., :2] = np.minimum(_MOVING * efforts + stiffening, 1)
+        # No torque is fed forward: M·q̈ of so quick a reference would jolt the robot.
+        out[..., 2], out[..., 3], out[..., 4] = self._neutral + q, qd, 0 * q
+        for index, pair in enumerate(self._pairs):
+            out[:, index, 5:] = joint.held(
+                self._units, pair, out[:, index, :2].copy(), self._step_s
+            )
+        return out
 
 
 # One compiled call per frame: small NumPy operations would be most of the command's delay.

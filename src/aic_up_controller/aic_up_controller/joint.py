@@ -96,6 +96,33 @@ def simulate(units: Array, state: Array, drives: Array, frame_s: float, step_s: 
     return out
 
 
+@compiled
+def held(units: Array, state: Array, drives: Array, frame_s: float) -> Array:
+    """Advance `state` in place with the link held where it is, and return K and D (frames, 2).
+
+    K and D are taken as if the fibres were at rest: while one shortens to take up its tendon, Eq. 1
+    would let the joint go soft just as the person stiffens. Otherwise as `simulate`.
+    """
+    steps = math.ceil(frame_s / STEP - 1e-9)
+    h = frame_s / steps
+    state[FIBRE_RATE : FIBRE_RATE + 2] = 0.0
+    out = np.empty((len(drives), 2))
+    activation = np.empty(2)
+    for frame in range(len(drives)):
+        if not math.isfinite(drives[frame, 0] + drives[frame, 1]):
+            out[frame] = math.nan
+            continue
+        for side in range(2):
+            activation[side] = min(max(drives[frame, side], LEAST_ACTIVATION), 1.0)
+            length = geometry(side, math.sin(state[Q]), math.cos(state[Q]))[0]
+            for _ in range(steps):
+                fibre, force = state[FIBRE + side], state[FORCE + side]
+                v, force = contract(units[side], fibre, length, 0.0, activation[side], force, h)
+                state[FIBRE + side], state[FORCE + side] = fibre + h * v, force
+        out[frame, 0], out[frame, 1] = joint_impedance(units, state, activation)
+    return out
+
+
 def relaxed(units: Array) -> Array:
     """Return the state (8,) after a second without activation."""
     state = np.zeros(8)

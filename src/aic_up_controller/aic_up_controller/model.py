@@ -5,11 +5,15 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, model_validator
 
+from aic_up_controller.front_end import FrontEnd
+from aic_up_controller.gate import Gate
 from aic_up_controller.muscle import compiled
 from aic_up_controller.parameters import Unit
 from emg_processing import Preprocessing
 from impedance_core.arrays import Array
 from impedance_core.models import Model, Settings
+
+FitMethod = Literal["gated", "pooled", "annealing"]
 
 
 class Drives(Settings):
@@ -45,17 +49,30 @@ def pool(envelopes: Array, packed: Array) -> Array:
     return drives
 
 
+class Joint(Settings):
+    """One joint's drives. Its angle is neutral + scale·q in rad, with q the muscle pair's."""
+
+    drives: Drives
+    neutral: float = Field(default=0.0, ge=-13, le=13)
+    scale: float = Field(default=1.0, gt=0, le=32)
+
+
 class AicUpModel(Model):
-    """EMG to a reference angle, stiffness and damping.
+    """EMG to a reference angle, stiffness and damping, for one joint or several.
 
     Attributes:
-        neutral, scale: the output angle is neutral + scale·q, with q the muscle pair's, in rad.
-        scores: held-out and training figures; None where the data could not give one.
+        drives, neutral, scale: those of the first `Joint`.
+        other_joints, targets: the joints after the first, and then the names of all.
+        spare_channels: those that it can do without, a quarter of all at a time at most.
+        front_end, gate: what the `gated` method has beside the paper's chain.
+        scores: held-out and training figures; None where the data could not give one. With
+            several joints, a score is the first one's, and `NAME_TARGET` is each one's.
+        held_out: the trial, first frame and end frame of each stretch that was scored.
         columns: where the calibration files held the target, for scoring files like them.
     """
 
     kind: Literal["aic-up"] = "aic-up"
-    method: Literal["pooled", "annealing"]
+    method: FitMethod
     channels: tuple[str, ...] = Field(min_length=1)
     preprocessing: Preprocessing
     drives: Drives
@@ -65,9 +82,33 @@ class AicUpModel(Model):
     scores: dict[str, float | None] = Field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     columns: dict[str, str] = Field(default_factory=dict)
+    held_out: tuple[tuple[int, int, int], ...] = ()
+    targets: tuple[str, ...] = ()
+    other_joints: tuple[Joint, ...] = ()
+    gate: Gate | None = None
+    spare_channels: tuple[str, ...] = ()
+    front_end: FrontEnd | None = None
+
+    @property
+    def joints(self) -> tuple[Joint, ...]:
+        """Every joint, in the order of the targets."""
+        first = Joint(drives=self.drives, neutral=self.neutral, scale=self.scale)
+        return (first, *self.other_joints)
 
     @model_validator(mode="after")
-    def _one_weight_per_channel(self) -> "AicUpModel":
-        if any(len(row) != len(self.channels) for row in self.drives.weights):
+    def _shapes_agree(self) -> "AicUpModel":
+        channels, joints = len(self.channels), len(self.joints)
+        if any(len(row) != channels for joint in self.joints for row in joint.drives.weights):
             raise ValueError("drives.weights needs one value per channel")
+        if len(set(self.targets)) != (joints if joints > 1 else 0):
+            raise ValueError("targets must name each of several joints once")
+        if self.method != "gated":
+            if self.gate or self.front_end or self.other_joints or self.spare_channels:
+                raise ValueError(
+                    "only the gated method has a gate, a front_end, other joints or spares"
+                )
+        elif not (self.gate and self.front_end):
+            raise ValueError("the gated method needs a gate and a front_end")
+        elif not self.gate.shape == self.front_end.shape == (channels, joints):
+            raise ValueError("gate and front_end must be for these channels and joints")
         return self

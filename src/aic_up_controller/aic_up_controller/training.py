@@ -8,12 +8,11 @@ import numpy as np
 from aic_up_controller import joint
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
+from impedance_core.held_out import held_out_frames
 
 #: Targets are scaled to reach this angle (rad), well inside the muscle pair's stops.
 REACH = 0.8
 SHORTEST_S = 5.0
-_CHUNK_S = 10.0
-_HELD_OUT = np.array([False, True, False, False, True])
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,13 +21,23 @@ class Trial:
 
     Attributes:
         envelopes: (frames, channels), not normalised.
-        target: (frames,), a measured angle or a cue, in rad.
+        target: (frames,), a measured angle or a cue, in rad; (frames, joints) for several.
         cocontraction: (frames,), how hard the person was asked to stiffen, 0 to 1.
     """
 
     envelopes: Array
     target: Array
     cocontraction: Array | None = None
+
+
+def joined(trials: Sequence[Trial]) -> tuple[Array, Array, Array]:
+    """Return the envelopes, targets (frames, joints) and cues to stiffen, end to end."""
+    cues = [np.zeros(len(t.target)) if t.cocontraction is None else t.cocontraction for t in trials]
+    return (
+        np.concatenate([trial.envelopes for trial in trials]),
+        np.concatenate([np.column_stack([trial.target]) for trial in trials]),
+        np.nan_to_num(np.concatenate(cues)),
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,22 +63,20 @@ class TrainingSet:
     scale: float
 
     @classmethod
-    def of(cls, trials: Sequence[Trial], step_s: float) -> "TrainingSet":
-        """Hold out two in five stretches of up to 10 s, so both parts see every condition."""
-        envelopes = np.concatenate([trial.envelopes for trial in trials])
-        target = np.concatenate([trial.target for trial in trials])
-        cues = [
-            np.zeros(len(t.target)) if t.cocontraction is None else t.cocontraction for t in trials
-        ]
-        cocontraction = np.nan_to_num(np.concatenate(cues))
-        usable = np.isfinite(envelopes).all(axis=1) & np.isfinite(target)
+    def of(
+        cls, trials: Sequence[Trial], step_s: float, held_out: int = 2, column: int = 0
+    ) -> "TrainingSet":
+        """Hold out `held_out` in five stretches, and take that `column` of several targets."""
+        envelopes, targets, cocontraction = joined(trials)
+        usable = np.isfinite(envelopes.sum(axis=1) + targets.sum(axis=1))
         if usable.sum() * step_s < SHORTEST_S:
             raise InputError(
                 f"only {usable.sum() * step_s:.1f} s hold both EMG and a target; "
                 f"record at least {SHORTEST_S:g} s, and better a minute"
             )
-        chunk = max(int(min(_CHUNK_S / step_s, usable.sum() / 10)), 1)
-        fitted = usable & ~_HELD_OUT[(np.cumsum(usable) - 1) // chunk % len(_HELD_OUT)]
+        fitted, target = usable.copy(), targets[:, column]
+        cues = np.column_stack([targets, cocontraction])[usable]
+        fitted[usable] = ~held_out_frames(cues, step_s, held_out)
         # Not the very maximum, which one artefact would set.
         peak = np.percentile(envelopes[fitted], 99.5, axis=0)
         if not peak.max() > 0:
@@ -77,18 +84,42 @@ class TrainingSet:
         peak = np.where(peak > 1e-9 * peak.max(), peak, peak.max())
         envelopes = envelopes / peak
         effort = np.where(usable, envelopes.mean(axis=1), np.inf)
-        neutral = float(np.median(target[effort <= np.percentile(effort[usable], 20)]))
-        scale = float(np.percentile(np.abs(target[usable] - neutral), 99)) / REACH
+        calm = fitted & (effort <= np.percentile(effort[fitted], 20))
+        # Some people's flexion is quieter than their rest, so a cue of zero is taken at its word.
+        neutral = 0.0 if np.mean(target[fitted] == 0) > 0.3 else float(np.median(target[calm]))
+        scale = float(np.percentile(np.abs(target[fitted] - neutral), 99)) / REACH
         if scale < 1e-6:
             raise InputError("the target never moves; give trials with movement in them")
         target = (target - neutral) / scale
-        still = usable & (np.abs(target) < REACH / 4) & (cocontraction == 0)
-        resting = still & (effort <= np.percentile(effort[still], 75)) if still.any() else still
+        resting = usable & (np.abs(target) < REACH / 4) & (cocontraction == 0)
+        if (resting & fitted).any():
+            resting &= effort <= np.percentile(effort[resting & fitted], 75)
         starts = np.cumsum([len(trial.target) for trial in trials])[:-1]
         return cls(
             envelopes, target, cocontraction, starts, usable, fitted, resting, step_s, peak,
             neutral, scale,
         )  # fmt: skip
+
+    @classmethod
+    def per_joint(
+        cls, trials: Sequence[Trial], step_s: float, held_out: int
+    ) -> list["TrainingSet"]:
+        """Return a set for each target. They all hold out the same frames."""
+        count = np.column_stack([trials[0].target]).shape[1]
+        return [cls.of(trials, step_s, held_out, column) for column in range(count)]
+
+    @property
+    def angle(self) -> Array:
+        """The target in rad."""
+        return self.neutral + self.scale * self.target
+
+    def held_out(self) -> tuple[tuple[int, int, int], ...]:
+        """Return the trial, first frame and end frame of each stretch that no fit may see."""
+        found = []
+        for trial, marks in enumerate(np.split(self.usable & ~self.fitted, self.starts)):
+            edges = np.flatnonzero(np.diff(np.r_[False, marks, False])).reshape(-1, 2)
+            found += [(trial, first, end) for first, end in edges.tolist()]
+        return tuple(found)
 
     def whole(self) -> "TrainingSet":
         """Return the set with nothing held out."""

@@ -30,9 +30,9 @@ def run(model, trial):
     return AicUp(model).process(trial.envelopes / model.preprocessing.mvc)
 
 
-@pytest.fixture(scope="module")
-def model():
-    return fitted(person(0))
+@pytest.fixture(scope="module", params=["gated", "pooled"])
+def model(request):
+    return fitted(person(0), method=request.param)
 
 
 def test_a_new_recording_is_tracked_and_cocontraction_raises_both_gains(model):
@@ -47,7 +47,7 @@ def test_a_new_recording_is_tracked_and_cocontraction_raises_both_gains(model):
 
 def test_any_split_of_the_frames_gives_the_same_output_and_a_gap_poisons_nothing(model):
     envelopes = person(2, 8).envelopes / model.preprocessing.mvc
-    envelopes[40:43, 1] = np.nan
+    envelopes[40:43, 1:] = np.nan
     whole, estimator = AicUp(model).process(envelopes), AicUp(model)
     parts = [estimator.process(part).q for part in np.split(envelopes, [1, 41, 150])]
     np.testing.assert_allclose(np.concatenate(parts), whole.q, atol=1e-12)

@@ -48,11 +48,10 @@ def test_it_learns_a_nonlinear_law_in_the_targets_own_unit(model, tmp_path):
 
 def test_the_score_is_of_frames_that_the_fit_never_saw():
     held_out = ~TrainingSet.of([Trial(ENVELOPES, law(ENVELOPES))], 0.04).fitted
-    scores = train_baseline(
-        [Trial(ENVELOPES, law(ENVELOPES) + held_out)], CHANNELS, SETTINGS
-    ).scores
+    spoilt = np.where(held_out[:, None], ENVELOPES[::-1], ENVELOPES)
+    scores = train_baseline([Trial(spoilt, law(ENVELOPES))], CHANNELS, SETTINGS).scores
     assert held_out.mean() == pytest.approx(0.4)
-    assert scores["held_out_rmse_rad"] == pytest.approx(1, abs=0.05)
+    assert scores["training_r2"] > 0.98 and scores["held_out_r2"] < 0
 
 
 def test_a_network_of_the_wrong_shape_is_refused(model):

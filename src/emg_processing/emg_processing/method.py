@@ -1,12 +1,13 @@
 """A method of estimation, and running any method's model over a recording."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Generic
 
 import numpy as np
 
+from emg_processing.adapting import Adapted, AdaptSettings, correct_levels, in_models_terms
 from emg_processing.selection import model_envelopes
 from emg_processing.signal_check import Expected
 from emg_processing.trial_units import SameUnits, with_signal
@@ -28,6 +29,7 @@ class Method(Generic[ModelT, SettingsT]):
         settings: the options of `myoimp calibrate`, whose help is this class's docstring.
         fit: makes a model from the trials, a recording each, and the settings.
         describe: gives a model's scores, as lines for the user.
+        refit: what `myoimp adapt` does; without it, only the gain and the rest are corrected.
     """
 
     model: type[ModelT]
@@ -35,6 +37,7 @@ class Method(Generic[ModelT, SettingsT]):
     settings: type[SettingsT]
     fit: Callable[[Sequence[Recording], SettingsT], ModelT]
     describe: Callable[[ModelT], list[str]] = lambda model: []
+    refit: Callable[[ModelT, Sequence[Recording], AdaptSettings], Adapted[ModelT]] | None = None
 
     def calibrate(self, recordings: Sequence[Recording], settings: SettingsT) -> ModelT:
         """Return the model that `myoimp calibrate` writes for these trials and options."""
@@ -43,6 +46,20 @@ class Method(Generic[ModelT, SettingsT]):
         same = SameUnits()
         trials = [same(recording) for recording in recordings]
         return with_signal(self.fit(trials, same.within(settings)), trials)
+
+    def adapt(
+        self, model: ModelT, recordings: Sequence[Recording], settings: AdaptSettings
+    ) -> Adapted[ModelT]:
+        """Return `model` corrected by a short recording of today: `myoimp adapt`."""
+        if not recordings:
+            raise InputError("there is nothing to adapt to; give at least one trial")
+        same = SameUnits()
+        trials = [in_models_terms(model, same(each), settings.emg) for each in recordings]
+        if self.refit:
+            adapted = self.refit(model, trials, settings)
+        else:
+            adapted = correct_levels(model, self.estimator, trials, settings)
+        return replace(adapted, model=with_signal(adapted.model, trials))
 
 
 def method_of(kind: object, source: str | Path = "") -> Method[Any, Any]:
@@ -84,6 +101,7 @@ def estimate(
         envelopes = np.empty((len(time), 0))
     measured = estimator.measured_in(recording, time)
     result = estimator.estimate(time, envelopes, measured)
+    say_each("warning", (f"{recording.source}: {line}" for line in estimator.doubts()))
     empty = float(np.mean(~np.isfinite(result.values).all(axis=1)))
     if empty > _MOSTLY_THERE:
         lacking = [*channels, *estimator.measured][

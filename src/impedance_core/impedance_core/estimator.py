@@ -98,6 +98,10 @@ class Estimator:
         values = self.compute(time, envelopes, measured) if len(time) else np.empty(shape)
         return Estimates(time, self.outputs, np.reshape(values, shape))
 
+    def doubts(self) -> list[str]:
+        """Return warnings about the frames so far."""
+        return []
+
     def measured_in(self, recording: Recording, time: Array) -> Array:
         """Return `measured` (frames, signals) from a file: by default, angles by their names."""
         values = np.empty((len(time), len(self.measured)))

@@ -61,8 +61,8 @@ class ReachingParams(MovementParams):
     controller: Literal["aic_up", "baseline"] = Field(
         default="aic_up", description="whose model to bring into use"
     )
-    method: Literal["pooled", "annealing"] = Field(
-        default="pooled", description="how AIC-UP is fitted; annealing is the paper's way"
+    method: Literal["gated", "pooled", "annealing"] = Field(
+        default="gated", description="how AIC-UP is fitted; annealing is the paper's way"
     )
 
     @model_validator(mode="after")
