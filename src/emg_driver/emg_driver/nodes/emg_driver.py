@@ -66,7 +66,7 @@ class Player(Source):
         for note in recording.notes:
             io.log(_in_run_terms(note))
         for warning in recording.warnings:
-            io.log(_in_run_terms(warning), "warning")
+            io.warn(_in_run_terms(warning))
         model = read_model(params.model) if params.model else {}
         params = _with_columns_of(model, params, recording)
         self._angles = _angles(recording, params, io)
@@ -161,7 +161,7 @@ def _angles(recording: Recording, params: PlayerParams, io: Io) -> list[Channel]
         angle, notes = labels.target_angle(recording, column.name, params.map)
         angles.append(angle)
         for note in notes:
-            io.log(_in_run_terms(note), "warning")
+            io.warn(_in_run_terms(note))
     return angles
 
 
