@@ -46,6 +46,8 @@ def messages():
         yield topics.JOINT_STATES, Joints(now, ["j"], np.array([time]))
         if tick == 100:
             yield topics.MODEL, Document(now, notice)
+            for node in ("first", "second"):
+                yield topics.TUNING_CHANGES, Document(now, {"node": node})
         if tick % 8 or time >= 2 or 1.4 < time < 1.6:
             continue
         yield topics.EMG_RAW, Block(now, RAW[5 * tick : 5 * tick + 40])
@@ -123,6 +125,12 @@ def test_fast_streams_keep_every_sample(tables):
     assert len(emg) == 1840 and np.array_equal(emg[["=a (mV)", "b (mV)"]], RAW[rows])
     assert emg.trial.tolist() == (rows // 1000).tolist()
     assert len(tables["joint_states"]) == 600
+
+
+def test_events_have_a_row_each_and_stay_out_of_the_signals(tables):
+    events = tables["tuning_changes"]
+    assert events.tuning_changes_node.tolist() == ["first", "second"] and set(events.time) == {0.5}
+    assert tables["signals"].filter(like="tuning").empty
 
 
 def test_trials_are_flat_and_lose_nothing(tables):

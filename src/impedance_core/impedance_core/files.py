@@ -69,12 +69,15 @@ def atomic_text(path: str | Path) -> Iterator[TextIO]:
         draft.unlink(missing_ok=True)
 
 
+def inert(cell: Any) -> Any:
+    """Return a cell for a CSV file: text that a spreadsheet would run gets a leading quote."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+
+
 def write_columns(path: str | Path, columns: Mapping[str, Iterable[float]]) -> None:
     """Write a CSV file: numbers in full, missing ones empty, and no title that starts a formula."""
     with atomic_text(path) as stream:
         writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow(
-            "'" + name if name.startswith(_FORMULA_STARTS) else name for name in columns
-        )
+        writer.writerow(map(inert, columns))
         for row in zip(*(map(float, values) for values in columns.values()), strict=True):
             writer.writerow([value if math.isfinite(value) else "" for value in row])

@@ -86,7 +86,7 @@ def _calibrated(rig: ElbowRig, repeats: int) -> dict[str, Any]:
         rig.steady(1)
         ramps.append(rig.ramp(5 * repeats, 0.0, end))
     # The handle carries the forearm, so the muscle model gets no weight.
-    arm = {"joint": "elbow_flexion", "pose": "0,90", "body_mass": 0.001, "method": "nonlinear"}
+    arm = {"joint": "elbow_flexion", "pose": "0,90", "body_mass": 0.001}
     given: dict[str, tuple[list[Recording], dict[str, Any]]] = {
         "aic-up": (holds, {"target": "cue", "cocontraction": "stiffen"}),
         "force": (holds, {"target": "exerted", "mvc": maxima}),

@@ -6,17 +6,16 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.io import savemat
 
 from impedance_core.errors import InputError
+from impedance_core.files import inert
 from impedance_core.session.folder import check_unused
 from impedance_protocols.tidy.streams import split_title
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _MATLAB_NAME = 63
 _MATLAB_BYTES = 2**31
 _MOST_CELLS = 100_000  # longer text columns are char matrices, as a cell takes 100 bytes
@@ -54,17 +53,13 @@ def _is_text(column: pd.Series) -> bool:
     return not pd.api.types.is_numeric_dtype(column)
 
 
-def _inert(text: Any) -> Any:
-    return f"'{text}" if isinstance(text, str) and text.startswith(_FORMULA_STARTS) else text
-
-
 def _csv(table: pd.DataFrame, path: Path) -> None:
     """No cell can start a formula in a spreadsheet."""
     table = table.copy(deep=False)
     for title, column in list(table.items()):
-        if _is_text(column) and any(_inert(text) != text for text in column.dropna().unique()):
-            table[title] = column.map(_inert)
-    table.rename(columns=_inert).to_csv(path, index=False, lineterminator="\n", encoding="utf-8")
+        if _is_text(column) and any(inert(text) != text for text in column.dropna().unique()):
+            table[title] = column.map(inert)
+    table.rename(columns=inert).to_csv(path, index=False, lineterminator="\n", encoding="utf-8")
 
 
 def _parquet(table: pd.DataFrame, path: Path) -> None:

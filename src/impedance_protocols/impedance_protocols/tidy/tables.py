@@ -11,7 +11,7 @@ import pandas as pd
 from impedance_core import topics
 from impedance_core.console import say_each
 from impedance_core.errors import InputError
-from impedance_core.messages import NS_PER_S, Block
+from impedance_core.messages import NS_PER_S, Block, Document
 from impedance_core.session.folder import Session
 from impedance_core.session.progress import read_lines
 from impedance_protocols.reporting import SUMMARY_FILE
@@ -74,9 +74,12 @@ def _tables(
     session: Session, name: str, raw: bool, sources: dict[tuple[str, str], Stream]
 ) -> dict[str, pd.DataFrame]:
     streams = read_streams(session, raw)
-    framed = [stream for stream in streams.values() if stream.topic.kind is not Block]
     leader = streams.get(topics.ENVELOPE.name) or streams.get(topics.TASK.name)
     step = (leader and _interval(leader)) or _DEFAULT_STEP
+    # Occasional documents are events: held on the frames, two in a row would hide each other.
+    few = len(leader.stamps) / 2 if leader else 0
+    events = [s for s in streams.values() if s.topic.kind is Document and len(s.stamps) < few]
+    framed = [s for s in streams.values() if s.topic.kind is not Block and s not in events]
     task = streams.get(topics.TASK.name)
     who = {"person": person_of(session), "session": name}
 
@@ -103,8 +106,9 @@ def _tables(
     for file in sorted(session.path.glob("*.jsonl")):
         if slug(file.stem) not in (*tables, "sessions", "columns"):
             tables[slug(file.stem)] = pd.DataFrame([_row(who, line) for line in read_lines(file)])
-    for stream in streams.values() if raw else ():
-        if stream.topic.kind is Block or 0 < _HELD * _interval(stream) < step:
+    for stream in streams.values():
+        fast = stream.topic.kind is Block or 0 < _HELD * _interval(stream) < step
+        if stream in events or (raw and fast):
             table = "emg" if stream.topic == topics.EMG_RAW else slug(stream.topic.name)
             table += "_samples" * (table in (*tables, "sessions", "columns"))
             tables[table] = table_of(table, stream.stamps, [stream])
