@@ -12,6 +12,14 @@ arguments:
   side: {default: right, choices: [right, left], description: "the person's arm; left mirrors their screen"}
   countdown: {description: "preview of each effort (s); by default 3 for a person or with view:=web"}
   namespace: {description: "a ROS namespace, to run two arms side by side"}
+  network:
+    default: environment
+    choices: [environment, local, lan]
+    description: "whether ROS looks for other computers; or as its variables say"
+  use_sim_time:
+    default: "false"
+    choices: ["false", "true"]
+    description: "set on every node and viewer, for a simulator that publishes /clock"
   resume: {description: "an interrupted session, to go on at its next block"}
   preset: {default: ferrante, description: "the EMG filters, until a model brings its own"}
   step: {default: "0.04", description: "time between envelope frames (s), until a model says"}

@@ -2,7 +2,10 @@
 format_version: 1
 
 arguments:
-  view: {default: none, choices: [none, web, rviz], description: "how to watch the run"}
+  view:
+    default: none
+    choices: [none, web, rviz, rqt, desktop]
+    description: "how to watch the run; desktop is RViz and rqt"
   port: {default: "8080", description: "the browser view's port, or the next free one"}
   listen: {default: 127.0.0.1, description: "the browser view's address; it has no password"}
 
@@ -10,9 +13,10 @@ programs:
   markers:
     package: impedance_viz
     executable: markers
-    when: {view: [rviz]}
+    when: {view: [rviz, rqt, desktop]}
     parameters: {title: $(protocol)}
     parameters_when: &layouts
+      view=rqt,desktop: {rqt: package://impedance_bringup/config/rqt/myoimpedance.perspective}
       experiment=aic_up_tracking,aic_up_reaching,design:
         robot: &puma package://sim_plant/urdf/puma560.urdf
         tip: tool0
@@ -61,7 +65,7 @@ programs:
     package: robot_state_publisher
     executable: robot_state_publisher
     when:
-      view: [rviz]
+      view: [rviz, desktop]
       protocol:
         [aic_up_tracking, aic_up_reaching, design, tele_impedance, nms_isometric, nms_admittance, ramp_impedance]
     from_files: [robot_description]
@@ -77,6 +81,6 @@ programs:
   rviz:
     package: rviz2
     executable: rviz2
-    when: {view: [rviz]}
+    when: {view: [rviz, desktop]}
     arguments: [-d, package://impedance_bringup/config/rviz/$(experiment).rviz]
     remap: *frames

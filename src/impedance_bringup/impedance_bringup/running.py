@@ -1,11 +1,13 @@
 """The start and the end of a run, the same for `myoimp run` and `ros2 launch`."""
 
+import os
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
 from impedance_bringup.programs import programs_of
-from impedance_core import topics
+from impedance_core import environment, topics
+from impedance_core.console import say_each
 from impedance_core.errors import InputError
 from impedance_core.messages import Block, Diagnostics, JsonValue
 from impedance_core.session import folder as sessions
@@ -35,6 +37,14 @@ def _arguments_to_resume(config: Config, folder: str) -> dict[str, str]:
     if kept.get("model") in (models := sessions.given_models(earlier.graph)):
         kept["model"] = str(earlier.path / sessions.given_model_file(models.index(kept["model"])))
     return {**kept, "out": ""}
+
+
+def choose_network(network: str) -> None:
+    """Set this process's discovery before ROS starts, and warn if it is open to the network."""
+    for name, value in environment.discovery(network, os.environ).items():
+        os.environ.pop(name, None)
+        os.environ.update({name: value} if value else {})
+    say_each("warning", filter(None, [environment.exposure(os.environ)]))
 
 
 def conclude(graph: Graph) -> list[str]:

@@ -24,6 +24,7 @@ from impedance_core.unclosed_bag import UnclosedReader
 
 FLUSH_S = 0.5
 _JUMP_BACK, _JUMP_FORWARD = NS_PER_S, 600 * NS_PER_S
+_EARLIEST_DATE = 10**9 * NS_PER_S  # in 2001
 #: What rosbags raises on a damaged file.
 _DAMAGE = (ReaderError, ValueError, KeyError, TypeError, struct.error)
 _JSON_STAMP = re.compile(rb'\{"stamp": (\d+)')
@@ -72,12 +73,14 @@ class BagWriter:
     A run made at `speed:=max` therefore plays back at its natural speed. Messages go to the file
     after `FLUSH_S` of data at the latest, where `recover_bag` finds them if this process dies.
 
+    If the stamps are not dates, the bag's times begin at `date` (ns since 1970).
+
     Attributes:
         file: the MCAP file.
         unflushed_since: when, on `time.monotonic`, the oldest message still in memory came.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, date: int = 0) -> None:
         if path.exists():
             raise InputError(f"{path}: exists and is never overwritten; choose another folder")
         self._writer = Writer(path, version=8, storage_plugin=StoragePlugin.MCAP)
@@ -89,6 +92,7 @@ class BagWriter:
         self._connections: dict[str, Any] = {}
         self._timeline = _Timeline()
         self._flushed = 0
+        self._date, self._shift = date, -1
         self._early: list[tuple[str, bytes]] = []
 
     def add_topic(self, topic: str, ros_type: str, latched: bool) -> None:
@@ -107,7 +111,7 @@ class BagWriter:
         time = self._timeline.place(topic, stamp)
         if self._early:
             self._write_early()
-        self._writer.write(connection, time, data)
+        self._file(topic, time, data)
         if self.unflushed_since == math.inf:
             self.unflushed_since = monotonic()
         if time - self._flushed >= FLUSH_S * NS_PER_S:
@@ -133,8 +137,13 @@ class BagWriter:
 
     def _write_early(self) -> None:
         for topic, data in self._early:
-            self._writer.write(self._connections[topic], self._timeline.place(topic, None), data)
+            self._file(topic, self._timeline.place(topic, None), data)
         self._early.clear()
+
+    def _file(self, topic: str, time: int, data: bytes) -> None:
+        if self._shift < 0:
+            self._shift = max(self._date - time, 0) if time < _EARLIEST_DATE else 0
+        self._writer.write(self._connections[topic], time + self._shift, data)
 
 
 def recover_bag(path: Path) -> bool:
@@ -151,7 +160,7 @@ def recover_bag(path: Path) -> bool:
                 raise InputError(f"{path}: still being recorded; wait until the run ends")
             draft, reader = Path(folder, path.name), UnclosedReader(file)
             reader.open()
-            with closing(reader), closing(BagWriter(draft)) as writer:
+            with closing(reader), closing(BagWriter(draft, _date_of(reader))) as writer:
                 _copy(reader, writer, {})
             sync(writer.file)
             for name in (file.name, "metadata.yaml"):
@@ -227,8 +236,12 @@ def read_timed(path: Path, kinds: Mapping[str, type[Value]]) -> Iterator[tuple[s
 def copy_bag(source: Path, target: Path, replaced: Mapping[str, Sequence[Any]]) -> None:
     """Copy a bag, with other values on the topics in `replaced` wherever their stamps match."""
     values = {(topic, value.stamp): value for topic in replaced for value in replaced[topic]}
-    with _opened(source) as reader, closing(BagWriter(target)) as writer:
+    with _opened(source) as reader, closing(BagWriter(target, _date_of(reader))) as writer:
         _copy(reader, writer, values)
+
+
+def _date_of(reader: Any) -> int:
+    return next((int(time) for _, time, _ in reader.messages(reader.connections)), 0)
 
 
 def _copy(reader: Any, writer: BagWriter, values: Mapping[tuple[str, int | None], Any]) -> None:

@@ -3,7 +3,8 @@
 import math
 import time
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -28,10 +29,13 @@ class SourceParams(PacedParams):
 
     step: float = Field(default=0.01, gt=0, le=1, description="length of a block, s")
     model: str = Field(default="", description="model file; its envelope step replaces `step`")
+    stamps: Literal["auto", "zero"] = Field(
+        default="auto", description="auto begins at the wall clock at speed 1, and else at zero"
+    )
 
 
 class Source(Stage):
-    """Publish EMG block by block, from stamp 0, at the chosen speed.
+    """Publish EMG block by block, at the chosen speed.
 
     Where a protocol runs, the source stays at most `lead_s` ahead of the last `task` message.
     With no lead the loop is closed in lockstep: each block answers the task of the one before.
@@ -59,7 +63,7 @@ class Source(Stage):
         step = _step_of(params.model, params.step) if params.model else params.step
         self._per_block = max(step * info.rate_hz, 1.0)
         self._lead = to_stamp(lead_s and lead_s + step) + SAME_INSTANT
-        self._blocks = self._samples = 0
+        self._blocks = self._samples = self._origin = 0
         self._started_at = self._answered_at = 0.0
         self._paced = math.isfinite(params.pace) and io.timed
         self._patience_s = _PATIENCE_S + step / params.pace
@@ -79,9 +83,13 @@ class Source(Stage):
 
     def stamp_of(self, sample: int) -> int:
         """Return the stamp of a sample."""
-        return to_stamp(sample / self.info.rate_hz)
+        return self._origin + to_stamp(sample / self.info.rate_hz)
 
     def start(self) -> None:
+        if self._paced and self.params.pace == 1 and self.params.stamps == "auto":
+            # As a device does: rqt_plot and other ROS tools read stamps against the wall clock.
+            self._origin = time.time_ns() // 1_000_000 * 1_000_000
+            self.info = replace(self.info, stamp=self.info.stamp + self._origin)
         self._publish_info(self.info)
         self._started_at = self._answered_at = time.monotonic()
         self._running = True
@@ -124,7 +132,7 @@ class Source(Stage):
     def _answered(self) -> bool:
         if not self._samples or not self.io.is_published(topics.TASK):
             return True
-        answered = self.task.stamp if self.task else -2 * SAME_INSTANT
+        answered = self.task.stamp if self.task else self._origin - 2 * SAME_INSTANT
         if self.stamp_of(self._samples - 1) - answered <= self._lead:
             return True
         # One lost frame would otherwise stop the loop for good.

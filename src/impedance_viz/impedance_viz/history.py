@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from impedance_core import topics
+from impedance_core.bags import read_bag
 from impedance_core.messages import NS_PER_S, Block, Joints, StreamInfo
+from impedance_core.session.folder import Session
 from impedance_core.topics import Topic, ValueT
 
 WATCHED: tuple[Topic[Any], ...] = (
@@ -101,3 +103,13 @@ class Moment(NamedTuple):
         end = (self.stamp // STEP + 1) * STEP - 1
         stamps = range(end - (_STEPS - 1) * STEP, end + 1, STEP)
         return [self.history.at(topic, min(stamp, self.stamp)) for stamp in stamps]
+
+
+def history_of(session: Session) -> History:
+    """Read all that the views draw from a session's bag."""
+    watched = {session.full_name(topic.name): topic for topic in WATCHED}
+    history = History(keep_all=True)
+    kinds = {name: topic.kind for name, topic in watched.items()}
+    for name, value in read_bag(session.bag, kinds):
+        history.add(watched[name], value)
+    return history

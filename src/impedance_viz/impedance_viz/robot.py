@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from xml.etree.ElementTree import SubElement, tostring
 
 import mujoco
 import numpy as np
@@ -41,6 +42,25 @@ def _meshes(urdf: Description, link: str) -> Iterator[Shape]:
             yield Shape("robot", 0, "mesh", position, scale, color, rotation, file=str(file))
         if found or not parts:
             return
+
+
+def in_world(urdf: str) -> str:
+    """Return a URDF's text for RViz: rooted in `world`, the frame of our poses and wrenches.
+
+    Meshes get their full paths, since RViz finds none beside the file.
+    """
+    description = Description(urdf)
+    robot = description.xml
+    for part in (*robot.iterfind("link/visual"), *robot.iterfind("link/collision")):
+        mesh = part.find("geometry/mesh")
+        if mesh is not None and (file := description.mesh_file(part)):
+            mesh.set("filename", file.as_uri())
+    if "world" not in description.links:
+        SubElement(robot, "link", name="world")
+        joint = SubElement(robot, "joint", name=f"world_to_{description.root}", type="fixed")
+        SubElement(joint, "parent", link="world")
+        SubElement(joint, "child", link=description.root)
+    return tostring(robot, encoding="unicode")
 
 
 class Robot:

@@ -43,7 +43,7 @@ class Recorder(Stage):
             self._out.mkdir(parents=True, exist_ok=True)
             if problem := self._lack_of_space():
                 raise InputError(f"{problem}; free some space or choose another out:=")
-            self._bag = BagWriter(self._out / "bag")
+            self._bag = BagWriter(self._out / "bag", time.time_ns())
         except OSError as error:
             raise InputError(f"{self._out}: {error.strerror}; choose another out:=") from None
         io.every(FLUSH_S / 2, partial(self._on_disk, self._keep_safe))

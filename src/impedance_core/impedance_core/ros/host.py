@@ -133,9 +133,14 @@ class Host(NodeIo):
             publisher.get_subscription_count() >= self.peers.readers(name)
             for name, publisher in self.publishers.items()
         ) and all(
-            subscription.get_publisher_count() >= self.peers.writers(name)
+            self._writers(name, subscription) >= self.peers.writers(name)
             for name, subscription in self.subscriptions.items()
         )
+
+    def _writers(self, name: str, subscription: Any) -> int:
+        if hasattr(subscription, "get_publisher_count"):
+            return int(subscription.get_publisher_count())
+        return int(self.node.count_publishers(name))  # Humble can count only those discovered
 
     def _announce(self, always: bool = False) -> None:
         announcement = Announcement(

@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+from impedance_core.environment import discovery
 from impedance_core.errors import InputError
 from impedance_core.hosting import OUTCOMES, Ending, Hosted, caught_signals
 from impedance_core.ros import _fastdds
@@ -28,7 +29,7 @@ class NodeSpec:
 
 def require_ros() -> Any:
     """Return rclpy, with discovery confined to this computer unless the user chose otherwise."""
-    os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+    os.environ.update(discovery("", os.environ))
     _fastdds.turn_off_type_lookup()
     try:
         import rclpy

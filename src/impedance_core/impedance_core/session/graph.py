@@ -6,6 +6,7 @@ import re
 from collections.abc import Container, Iterable, Mapping
 from datetime import datetime
 from functools import cache
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -73,6 +74,8 @@ class Graph(Settings):
     def ros_parameters(self, name: str) -> dict[str, Any]:
         """Return a node's parameters as ROS takes them, which is without empty lists."""
         values = {**self.nodes[name].parameters, "peers": list(self.nodes), "run": self.started}
+        if self.arguments.get("use_sim_time") == "true":
+            values["use_sim_time"] = True
         return {key: value for key, value in values.items() if value not in ([], None)}
 
 
@@ -120,7 +123,7 @@ def resolve(config: Config, given: Mapping[str, str]) -> Graph:
     """Check the arguments and every node's parameters. `node.parameter:=` sets any of those."""
     now = datetime.now()
     arguments = _arguments(config, {k: v for k, v in given.items() if "." not in k})
-    folder = arguments.get("out") or f"sessions/{config.protocol}-{now:%Y%m%d-%H%M%S}"
+    folder = arguments.get("out") or _new_folder(config.protocol, arguments, now)
     arguments["out"] = str(Path(folder).expanduser().absolute())
     entries = {name: entry for name, entry in config.nodes.items() if runs(entry, arguments)}
     overrides: dict[str, dict[str, str]] = {name: {} for name in entries}
@@ -151,6 +154,14 @@ def resolve(config: Config, given: Mapping[str, str]) -> Graph:
         arguments=arguments,
         nodes=nodes,
     )
+
+
+def _new_folder(protocol: str, arguments: Mapping[str, str], now: datetime) -> str:
+    """Name the session so that two arms, or two runs of one second, do not meet."""
+    arm = arguments.get("namespace", "").strip("/").replace("/", "-")
+    name = "-".join(filter(None, (f"sessions/{protocol}", f"{now:%Y%m%d-%H%M%S}", arm)))
+    names = (f"{name}-{number}" if number > 1 else name for number in count(1))
+    return next(name for name in names if not Path(name).exists())
 
 
 def _arguments(config: Config, given: Mapping[str, str]) -> dict[str, str]:
