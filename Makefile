@@ -3,7 +3,7 @@ BIN := .venv/bin
 # .venv has a ROS of its own, which must not mix with one that the shell has sourced.
 unexport PYTHONPATH AMENT_PREFIX_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: setup demo test lint bench validate reference lock
+.PHONY: setup demo test test-jazzy lint bench validate reference lock
 
 setup: .venv/installed
 
@@ -24,6 +24,10 @@ lint: setup
 # can be more workers than cores.
 test: lint
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 4 --dist loadfile
+
+# A colcon build on Jazzy's rclpy, with a protocol in separate processes. Needs Python 3.12.
+test-jazzy:
+	.ci/jazzy
 
 bench: setup
 	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[bench]'

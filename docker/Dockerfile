@@ -16,6 +16,7 @@ RUN python3 -m venv --system-site-packages .venv \
     && source "/opt/ros/$ROS_DISTRO/setup.bash" \
     && .venv/bin/python -m colcon build --base-paths src
 
+# Sourcing ROS opens discovery only where the range is unset, so network:=lan is needed for that.
 # HOME and the cache are writable by whichever user the container runs as.
 ENV ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST HOME=/tmp NUMBA_CACHE_DIR=/tmp/numba
 WORKDIR /work

@@ -4,8 +4,8 @@ x-common: &common
     context: ..
     dockerfile: docker/Dockerfile
     args:
-      DISTRO: ${ROS_DISTRO:-jazzy}
-  image: myoimpedance:${ROS_DISTRO:-jazzy}
+      DISTRO: ${MYOIMP_DISTRO:-jazzy}
+  image: myoimpedance:${MYOIMP_DISTRO:-jazzy}
   # `ros2 launch` ends a run in order on SIGINT, and then writes its report.
   stop_signal: SIGINT
   stop_grace_period: 30s
@@ -18,7 +18,7 @@ services:
       - ../sessions:/work/sessions
   rviz:
     <<: *common
-    command: [ros2, launch, impedance_bringup, aic_up_tracking.launch.py, "view:=rviz"]
+    command: [ros2, launch, impedance_bringup, aic_up_tracking.launch.py, "view:=desktop"]
     environment:
       DISPLAY: ${DISPLAY:-:0}
       LIBGL_ALWAYS_SOFTWARE: "1"

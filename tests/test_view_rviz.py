@@ -13,17 +13,21 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 import yaml
 
 from impedance_bringup.programs import programs_of
+from impedance_bringup.viewing import playback_programs
 from impedance_core import topics
 from impedance_core.local import LocalGraph
-from impedance_core.messages import Joints
+from impedance_core.messages import Joints, Pose
 from impedance_core.session.config import installed, load_config, protocols
+from impedance_core.session.folder import Session
 from impedance_core.session.graph import resolve
+from impedance_viz.curves import perspective
 from impedance_viz.layout import located
 from impedance_viz.nodes.markers import MarkerView
 
@@ -60,6 +64,17 @@ def prefix(tmp_path, monkeypatch):
     return tmp_path
 
 
+def assert_rooted_in_world(described, urdf):
+    new, old = (
+        {
+            (j.find("parent").get("link"), j.find("child").get("link"))
+            for j in robot.findall("joint")
+        }
+        for robot in map(ElementTree.fromstring, (described, urdf))
+    )
+    assert new == old | {("world", "base_link")}
+
+
 def rviz_topics(path):
     displays = yaml.safe_load(Path(path).read_text())["Visualization Manager"]["Displays"]
     shown = [d for d in displays if d["Class"] != "rviz_default_plugins/Grid"]
@@ -74,7 +89,7 @@ def rqt_curves():
     for number in running["rqt_plot/Plot"]:
         keys = manager["groups"][f"plugin__rqt_plot__Plot__{number}"]["groups"]["plugin"]["keys"]
         for curve in ast.literal_eval(keys["topics"]["repr"]):
-            yield re.fullmatch(r"/(.+)/(\w+)\[(\d+)\]", curve).groups()
+            yield re.fullmatch(r"/(.+)/(\w+)(?:\[(\d+)\])?", curve).groups()
 
 
 @pytest.mark.parametrize("protocol", protocols())
@@ -91,7 +106,7 @@ def test_every_topic_of_a_layout_is_published_with_its_type(protocol, prefix):
     if parameters["robot"]:
         publisher = programs["robot_state_publisher"]
         urdf = located(parameters["robot"]).read_text()
-        assert publisher.parameters["robot_description"] == urdf
+        assert_rooted_in_world(publisher.parameters["robot_description"], urdf)
         moving = re.findall(r'<joint name="(\w+)" type="revolute"', urdf)
         assert sorted(local.values[publisher.remap["joint_states"]][0].names) == sorted(moving)
         assert set(parameters.get("task_joints", ())) <= set(moving)
@@ -99,7 +114,55 @@ def test_every_topic_of_a_layout_is_published_with_its_type(protocol, prefix):
     assert rviz_topics(programs["rviz"].arguments[1]).items() <= published.items()
     # rqt_plot drops a curve for good if one message is too short, as before calibration.
     for topic, field, index in rqt_curves():
-        assert len(getattr(local.values[topic][0], field)) > int(index)
+        assert not index or len(getattr(local.values[topic][0], field)) > int(index)
+        assert topic in published
+    layout = yaml.safe_load(Path(programs["rviz"].arguments[1]).read_text())
+    fixed = layout["Visualization Manager"]["Global Options"]["Fixed Frame"]
+    assert fixed == local.values["view/markers"][0].frame == Pose(0, np.zeros(3)).frame
+
+
+def watching(**parameters):
+    local = LocalGraph()
+    view = local.add(MarkerView, parameters)
+    local.feed(
+        topics.ENVELOPE, Joints(0, ("FCR (1)", "FCR [1]", "2 µV"), np.array([0.1, 0.2, 0.3]))
+    )
+    local.feed(topics.JOINT_GAINS, Joints(0, ("joint2",), np.array([80.0]), np.array([9.0])))
+    view.draw()
+    return local, view
+
+
+def test_curves_bear_their_channels_names_in_the_runs_namespace():
+    local, _ = watching()
+    curves = {n: values[-1].value for n, values in local.values.items() if "view/emg/" in n}
+    assert curves == {"view/emg/FCR_1": 0.1, "view/emg/FCR_1_2": 0.2, "view/emg/ch2_V": 0.3}
+    template = installed("rqt/myoimpedance.perspective").read_text()
+    plotted = set(re.findall(r"'(/[^']+)'", perspective(template, "/left", list(curves))))
+    assert plotted == {f"/left/{name}/data" for name in (*curves, "view/stiffness", "view/damping")}
+
+
+def test_when_the_source_stops_nothing_old_is_shown_as_new(monkeypatch):
+    local, view = watching()
+    later = time.monotonic() + 3
+    monkeypatch.setattr(time, "monotonic", lambda: later)
+    view.draw()
+    (fresh, stale), (_, picture) = local.values["view/stiffness"], local.values["view/markers"]
+    assert (
+        fresh.value == 80 and np.isnan([stale.value, *local.values["view/gains"][1].position]).all()
+    )
+    assert [shape.text[:5] for shape in picture.shapes] == ["STALE"]
+
+
+def test_a_stored_session_plays_into_the_markers(prefix, samples, monkeypatch):
+    programs = playback_programs(str(samples / "session_v1" / "bag"), "rviz", {"speed": "2"})
+    assert [program.name for program in programs] == ["markers", "robot_state_publisher", "rviz"]
+    local = LocalGraph()
+    view = local.add(MarkerView, {k: v for k, v in programs[0].parameters.items() if k != "run"})
+    monkeypatch.setattr(time, "monotonic", lambda: view._began_at + 0.25)
+    view.draw()
+    recorded = Session(samples / "session_v1").series(topics.JOINT_GAINS).at(np.array([0.5]))
+    assert local.values["view/stiffness"][0].value == pytest.approx(recorded[0])
+    assert not local.subscribed and all(name.startswith("view/") for name in local.published)
 
 
 def test_without_rviz_the_run_is_refused_before_it_starts(needs_ros, myoimp, tmp_path):
@@ -131,7 +194,10 @@ def test_a_live_run_feeds_the_layout_and_never_waits_for_it(needs_ros, prefix):
     node.create_subscription(MarkerArray, "view/markers", pictures.append, 1)
     start = node.create_client(Trigger, "task/start")
     wanted = rviz_topics(installed("rviz/aic_up_tracking.rviz"))
-    wanted |= {topic: "sensor_msgs/msg/JointState" for topic, _, _ in rqt_curves()}
+    wanted |= {
+        topic: "sensor_msgs/msg/JointState" if index else "std_msgs/msg/Float64"
+        for topic, _, index in rqt_curves()
+    }
     wanted["/diagnostics"] = "diagnostic_msgs/msg/DiagnosticArray"
     notes = [prefix / "lib" / name / f"{name}.json" for name in ("rviz2", "robot_state_publisher")]
 
@@ -168,4 +234,4 @@ def test_a_live_run_feeds_the_layout_and_never_waits_for_it(needs_ros, prefix):
     assert rviz["argv"][1:3] == ["-d", str(installed("rviz/record.rviz"))]
     assert rviz["tf"] == publisher["tf"] == "/left/view/tf"
     urdf = located("package://sim_plant/urdf/puma560.urdf").read_text()
-    assert publisher["values"]["robot_description"] == urdf
+    assert_rooted_in_world(publisher["values"]["robot_description"], urdf)

@@ -39,12 +39,9 @@ class Watcher(Stage):
 
     def take(self, topic: Topic[Any], value: Any) -> None:
         """Take in a value."""
-        before = self.history.newest
         self.history.add(topic, value)
         # A plant or a bridge goes on by its own clock when the EMG stops, so only EMG counts.
-        if topic is topics.EMG_RAW or (
-            not self.history.holds(topics.EMG_RAW) and self.history.newest != before
-        ):
+        if topic is topics.EMG_RAW or not self.history.holds(topics.EMG_RAW):
             self._advanced_at = time.monotonic()
 
     def watch(self, topic: Topic[ValueT], callback: Callable[[ValueT], None]) -> None:
