@@ -74,7 +74,7 @@ def test_a_failed_run_ends_on_its_cause_with_status_1(tmp_path):
         "record", "source:=file", f"file:={tmp_path / 'no.csv'}", f"out:={tmp_path / 'o'}"
     )
     assert done.returncode == 1 and "Traceback" not in done.stdout + done.stderr
-    assert re.search(r"error: .*no\.csv", done.stdout.splitlines()[-1])
+    assert re.search(r"error: .*no\.csv", done.stderr.splitlines()[-1])
 
 
 @needs_launch

@@ -101,6 +101,7 @@ def test_every_topic_of_a_layout_is_published_with_its_type(protocol, prefix):
     parameters = {k: v for k, v in programs["markers"].parameters.items() if k != "run"}
     view = local.add(MarkerView, parameters)
     local.feed(topics.JOINT_STATES, Joints(0, ("joint2", "elbow", "elbow_flexion"), np.zeros(3)))
+    local.feed(topics.JOINT_GAINS, Joints(0, ("joint2",), np.ones(1), np.ones(1)))
     view.draw()
     published = {n: topic.kind.ROS_TYPE for n, topic in local.published.items() if local.values[n]}
     if parameters["robot"]:

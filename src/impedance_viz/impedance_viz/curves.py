@@ -53,15 +53,18 @@ class Curves:
 
     def __init__(self, io: Io) -> None:
         self.channels: dict[str, str] = {}
-        self._io = io
+        self._io, self._estimated = io, False
         self._stiffness, self._damping = io.publisher(STIFFNESS), io.publisher(DAMPING)
         self._envelopes: dict[str, Callable[[Number], None]] = {}
 
     def publish(self, moment: Moment) -> None:
         """Publish a point of each curve."""
         _, stiffness, damping = gains_of(moment)
-        self._stiffness(Number(stiffness))
-        self._damping(Number(damping))
+        # rqt_plot cannot scale to a curve with a gap in view, so none comes before the first value.
+        self._estimated |= math.isfinite(stiffness)
+        if self._estimated:
+            self._stiffness(Number(stiffness))
+            self._damping(Number(damping))
         levels = moment.named(topics.ENVELOPE)
         for name in levels:
             if name not in self.channels and len(self.channels) < MOST_CHANNELS:
