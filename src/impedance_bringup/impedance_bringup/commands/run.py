@@ -6,7 +6,7 @@ import os
 from typing import Any
 
 from impedance_bringup.programs import programs_of, started
-from impedance_bringup.running import conclude, prepare
+from impedance_bringup.running import choose_network, conclude, prepare
 from impedance_core.console import say, show
 from impedance_core.direct import DirectRun
 from impedance_core.errors import InputError, RunError
@@ -71,6 +71,7 @@ def _has_ros() -> bool:
 
 
 def _over_ros(config: Config, graph: Graph, transport: str) -> Ending:
+    choose_network(graph.arguments.get("network", ""))
     specs = [
         NodeSpec(name, node.stage, graph.ros_parameters(name), node.remap, graph.namespace)
         for name, node in graph.nodes.items()

@@ -154,7 +154,7 @@ class MarkerView(Watcher):
 
     def _tend_rqt(self) -> None:
         if self._rqt is None and (channels := list(self._curves.channels.values())):
-            self._rqt = Rqt(located(self.params.rqt), self.io.node.get_namespace(), channels)
+            self._rqt = Rqt(located(self.params.rqt), self.io.namespace, channels)
         elif self._rqt and self._rqt.closed and self.params.session:
             self.io.finish()
 
