@@ -27,6 +27,7 @@ from impedance_core.messages import Joints, Pose
 from impedance_core.session.config import installed, load_config, protocols
 from impedance_core.session.folder import Session
 from impedance_core.session.graph import resolve
+from impedance_protocols.study import participant, simulate
 from impedance_viz.curves import perspective
 from impedance_viz.layout import located
 from impedance_viz.nodes.markers import MarkerView
@@ -152,6 +153,16 @@ def test_when_the_source_stops_nothing_old_is_shown_as_new(monkeypatch):
         fresh.value == 80 and np.isnan([stale.value, *local.values["view/gains"][1].position]).all()
     )
     assert [shape.text[:5] for shape in picture.shapes] == ["STALE"]
+
+
+def test_wall_stamps_give_a_simulation_the_clock_that_rqt_plots_against():
+    given = {"calibrate": "false", "duration": "1"}
+    zero, wall = (
+        simulate(participant("record", 0, given | more), keep=True).values["emg/envelope"]
+        for more in ({}, {"stamps": "wall"})
+    )
+    assert zero[0].stamp < 1e8 and abs(wall[0].stamp / 1e9 - time.time()) < 100
+    np.testing.assert_array_equal([f.position for f in zero], [f.position for f in wall])
 
 
 def test_a_stored_session_plays_into_the_markers(prefix, samples, monkeypatch):

@@ -30,6 +30,7 @@ nodes:
   participant:
     package: sim_plant
     when: {source: [sim]}
+    parameters_if_taken: {stamps: $(stamps)}
     parameters: {seed: $(seed), speed: $(speed), step: $(step), model: $(model)}
   protocol:
     package: impedance_protocols

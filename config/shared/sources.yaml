@@ -18,6 +18,7 @@ arguments:
   host: {description: "the computer that sends LSL or runs the Trigno Control Utility; by default this one"}
   board: {description: "the BrainFlow board, such as cyton, ganglion or synthetic"}
   wait: {description: "how long to try (s) for a device's first sample; by default 10"}
+  stamps: {default: zero, choices: [zero, wall], description: "where a simulation's or a file's stamps begin"}
 
 # Each installed source is a node, which gets those of these parameters that it has.
 source_parameters:
@@ -39,6 +40,7 @@ source_parameters:
   speed: $(speed)
   step: $(step)
   seed: $(seed)
+  stamps: $(stamps)
 
 nodes:
   person_sensors:

@@ -29,8 +29,8 @@ class SourceParams(PacedParams):
 
     step: float = Field(default=0.01, gt=0, le=1, description="length of a block, s")
     model: str = Field(default="", description="model file; its envelope step replaces `step`")
-    stamps: Literal["auto", "zero"] = Field(
-        default="auto", description="auto begins at the wall clock at speed 1, and else at zero"
+    stamps: Literal["zero", "wall"] = Field(
+        default="zero", description="whether stamps begin at 0 or at the wall clock"
     )
 
 
@@ -86,7 +86,7 @@ class Source(Stage):
         return self._origin + to_stamp(sample / self.info.rate_hz)
 
     def start(self) -> None:
-        if self._paced and self.params.pace == 1 and self.params.stamps == "auto":
+        if self.params.stamps == "wall":
             # As a device does: rqt_plot and other ROS tools read stamps against the wall clock.
             self._origin = time.time_ns() // 1_000_000 * 1_000_000
             self.info = replace(self.info, stamp=self.info.stamp + self._origin)
