@@ -9,8 +9,8 @@ from impedance_core.arrays import Array
 
 #: Findings. Where two apply, the later one says more about the cause.
 FINE, SUSPECT, MISSING, SPIKE, SILENT, GAIN, CLIPPED, FLAT, MAINS = range(9)
-# Sums over a tick: of the filtered signal's square and lagged product; of its square before the
-# notch, and its products with the 50 and 60 Hz waves; of the unfiltered signal less its baseline,
+# Sums over a tick: of the filtered signal's square; before the notch, of its products with itself
+# 1 ms ago and now, and with the 50 and 60 Hz waves; of the unfiltered signal less its baseline,
 # and that squared; and of the samples at the highest or lowest value so far.
 POWER, LAGGED, TOTAL, COS50, SIN50, COS60, SIN60, SWING, SWING2, RAILED, SUMS = range(11)
 # Rows of `memory`. MVC and REST are RMS levels, and 0 where the model gives none.
@@ -53,48 +53,51 @@ def _hum(ring: Array, c: int, now: int, ticks: int, plan: Array, excused: float)
 
 
 @njit(cache=True, error_model="numpy")
-def _likeness(ring: Array, c: int, newest: int) -> float:
-    """Return the correlation of samples 1 ms apart, over one side of a step."""
-    return _sum(ring, LAGGED, c, newest, _SIDE) / _sum(ring, POWER, c, newest, _SIDE)
-
-
-@njit(cache=True, error_model="numpy")
 def _mark_steps(ring: Array, memory: Array, now: int, plan: Array) -> None:
     """Find a level that went from one steady value to another within a tick.
 
     A muscle can start that fast, but it does not give white noise, and muscles never change
-    every channel by one factor while the spectrum stays as it was.
+    every channel by one factor while the spectrum stays as it was. The notch would ring, so the
+    signal is taken before it.
     """
     channels, fast, then = memory.shape[1], plan[RATE] >= 900, now - _SIDE - 1
     logs, mean = np.empty(6), np.zeros(6)  # of the power: three windows after, and three before
-    count = ratios = squares = change = 0.0
+    samples = _SIDE * plan[TICK]
+    count = ratios = squares = change = beyond = below = 0.0
     for c in range(channels):
-        if memory[INTACT, c] < LONG or _sum(ring, RAILED, c, now, _SIDE) > _SIDE * plan[TICK] / 4:
+        if memory[INTACT, c] < LONG or _sum(ring, RAILED, c, now, _SIDE) > samples / 4:
             continue
         for part in range(6):
-            logs[part] = math.log(_sum(ring, POWER, c, now - SHORT * part - part // 3, SHORT))
+            logs[part] = math.log(_sum(ring, TOTAL, c, now - SHORT * part - part // 3, SHORT))
             mean[part] += logs[part]
-        ratio = math.log(_sum(ring, POWER, c, now, _SIDE) / _sum(ring, POWER, c, then, _SIDE))
-        likeness = _likeness(ring, c, now)
+        after, before = _sum(ring, TOTAL, c, now, _SIDE), _sum(ring, TOTAL, c, then, _SIDE)
+        ratio, likeness = math.log(after / before), _sum(ring, LAGGED, c, now, _SIDE) / after
         count, ratios, squares = count + 1, ratios + ratio, squares + ratio**2
-        change += likeness - _likeness(ring, c, then)
-        if fast and abs(likeness) < 0.25 and ratio > 0 and _is_step(logs, 1.0, 1.5):
+        change += likeness - _sum(ring, LAGGED, c, then, _SIDE) / before
+        beyond += math.log(after / samples / (memory[MVC, c] or memory[PEAK, c]) ** 2)
+        below += math.log(after / samples / memory[QUIETEST, c] ** 2)
+        if fast and abs(likeness) < 0.25 and ratio > 0 and _is_step(logs, 1.0, _STEP, 1.5):
             memory[WORST, c] = max(memory[WORST, c], GAIN)
     if count < max(channels - 1, 3) or (fast and abs(change) > 0.15 * count):
         return
-    if squares / count - (ratios / count) ** 2 < 0.3 and _is_step(mean, count, 1.3 / count**0.5):
+    # A fall that ends at the resting level is a person who lets go.
+    if ratios < 0 and below > -0.5 * count:
+        return
+    spread = squares / count - (ratios / count) ** 2
+    steady = spread < (0.4 if fast else 0.2) and _is_step(mean, count, _STEP, 1.3 / count**0.5)
+    if steady or (fast and spread < 0.8 and beyond > -count and _is_step(mean, count, 4.0, 2.0)):
         for c in range(channels):
             memory[WORST, c] = max(memory[WORST, c], GAIN)
 
 
 @njit(cache=True)
-def _is_step(logs: Array, count: float, slack: float) -> bool:
-    """Whether the sums of `count` logarithms are steady on each side, and far apart."""
+def _is_step(logs: Array, count: float, factor: float, slack: float) -> bool:
+    """Whether sums of `count` logarithms are steady on each side, and `factor` in RMS apart."""
     after = min(logs[0], logs[1], logs[2]), max(logs[0], logs[1], logs[2])
     before = min(logs[3], logs[4], logs[5]), max(logs[3], logs[4], logs[5])
     apart = max(after[0] - before[1], before[0] - after[1])
     drift = max(abs(logs[0] - logs[2]), abs(logs[3] - logs[5]))
-    return bool(apart > count * 2 * math.log(_STEP) and drift < count * slack)
+    return bool(apart > count * 2 * math.log(factor) and drift < count * slack)
 
 
 @njit(cache=True, error_model="numpy")
@@ -199,8 +202,8 @@ def run_check(
                 state[0, s, c] = sos[s, 1] * x - sos[s, 4] * y + state[1, s, c]
                 state[1, s, c] = sos[s, 2] * x - sos[s, 5] * y
             sums[POWER, c] += y * y
-            sums[LAGGED, c] += y * past[lag, c]
-            past[lag, c] = y
+            sums[LAGGED, c] += x * past[lag, c]
+            past[lag, c] = x
             sums[TOTAL, c] += x * x
             for wave in range(4):
                 sums[COS50 + wave, c] += x * waves[wave]
