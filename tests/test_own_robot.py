@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +16,14 @@ from impedance_core.arm import Arm
 from impedance_core.errors import InputError
 from impedance_core.local import LocalGraph
 from impedance_core.messages import Joints
+from impedance_core.session.config import load_config
+from impedance_core.session.folder import create
+from impedance_core.session.graph import resolve
 from impedance_core.urdf import Description, find_file, read_mesh
 from impedance_protocols.study import participant, wired
 from impedance_protocols.wrist.simulated import quick_model
 from impedance_viz.layout import Layout
+from impedance_viz.nodes.markers import Markers
 from impedance_viz.robot import Robot
 from sim_plant.nodes.puma_joint import PumaJointPlant
 from sim_plant.puma_arm import MAX_DAMPING, MAX_STIFFNESS, PumaArm
@@ -125,6 +130,14 @@ def test_tele_impedance_runs_on_a_published_arm(wrist_model, urdf, joints):
     assert trial["peak_force_n"] > 0.035 / (1 / trial["stiffness_contact"] + 1 / 5000)
 
 
+def test_a_session_keeps_the_urdf_that_a_relative_path_named(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    written(tmp_path, PENDULUM)
+    graph = resolve(load_config("aic_up_tracking"), {"robot": "arm.urdf", "out": "run"})
+    assert graph.nodes["plant"].parameters["robot"] == str(tmp_path / "arm.urdf")
+    assert (create(graph).path / "robot.urdf").read_text() == PENDULUM
+
+
 def test_two_driven_joints_follow_their_own_names():
     graph, names = LocalGraph(), ["joint_a4", "joint_a1"]
     graph.add(PumaJointPlant, {"robot": IIWA, "joint": "joint_a4,joint_a1", "speed": "max"})
@@ -145,6 +158,10 @@ def test_meshes_are_found_and_placed_where_the_links_are():
     assert [Path(shape.file).name for shape in shapes] == [
         f"{name}.dae" for name in ("base_link", *(f"link_{n}" for n in range(1, 8)))
     ]
+    marker = Markers("world", shapes)._marker(shapes[1]) if find_spec("rclpy") else None
+    if marker:
+        assert (marker.type, marker.mesh_use_embedded_materials) == (marker.MESH_RESOURCE, True)
+        assert marker.mesh_resource == f"file://{shapes[1].file}"
     # The forearm's mesh lies between the elbow and the wrist.
     points = shapes[4].position + read_mesh(Path(shapes[4].file)).vertices @ shapes[4].rotation.T
     elbow, wrist = (Arm(IIWA, f"link_{n}").pose(q[:n])[:3] for n in (4, 6))

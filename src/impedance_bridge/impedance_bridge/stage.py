@@ -97,7 +97,6 @@ class BridgeStage(Stage):
         self._estimate: list[float] = []
         self._judged_at = self._steered_at = math.inf
         self._reported = (self.bridge.state, self.bridge.reason)
-        self._obstacles: set[str] = set()
         target: Topic[Any] = topics.BRIDGE_TARGET if self.cartesian else JOINT_TARGET
         goal: Topic[Any] = GOAL if self.cartesian else JOINT_GOAL
         self._publish_target = io.publisher(target)
@@ -221,9 +220,7 @@ class BridgeStage(Stage):
         self.io.health.set(_LEVELS[state], words)
         if state == "active" and self.bridge.clearance and (near := self.bridge.clearance.obstacle):
             self.io.health.set(WARN, f"active: the target waits before {near}")
-            if near not in self._obstacles:
-                self._obstacles.add(near)
-                self.io.log(f"the target waits before {near}", "warning")
+            self.io.warn(f"the target was held back before {near}")
         if (state, reason) != self._reported:
             self._reported = (state, reason)
             self.io.log(words, "warning" if state == "fault" else "info")

@@ -16,7 +16,7 @@ from impedance_core.bags import copy_bag, read_bag
 from impedance_core.errors import InputError
 from impedance_core.local import LocalGraph
 from impedance_core.messages import Joints
-from impedance_core.session.folder import Session, given_model_file, given_models
+from impedance_core.session.folder import ROBOT_FILE, Session, given_model_file, given_models
 
 
 def difference(first: Any, second: Any) -> float:
@@ -80,6 +80,8 @@ def replay(session: Session, out: Path | None = None) -> dict[str, Any]:
             if parameters.get("model"):
                 copy = given_model_file(models.index(parameters["model"]))
                 parameters["model"] = str(session.path / copy)
+            if parameters.get("robot") and (session.path / ROBOT_FILE).exists():
+                parameters["robot"] = str(session.path / ROBOT_FILE)
             if tuner := graph.add(node.stage, parameters, name, node.remap).io.tuner:
                 tuner.replay(session.read(topics.TUNING_CHANGES))
     for topic in (topics.TUNING_CHANGES, topics.TUNING_TABLE):

@@ -5,6 +5,7 @@ import importlib.util
 import os
 import re
 from collections.abc import Collection, Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -227,8 +228,9 @@ class Description:
         yield position + points @ rotation.T
 
 
+@lru_cache(64)
 def read_mesh(file: Path) -> Any:
-    """Return a mesh file as one `trimesh.Trimesh` in metres, or None if it holds none."""
+    """Return a mesh file as one shared `trimesh.Trimesh` in metres, or None if it holds none."""
     import trimesh
 
     try:

@@ -24,5 +24,5 @@ class OwnArmParams(PacedParams):
         arm = Arm(self.robot or str(URDF), self.tool)
         io.log(f"simulating {len(arm.joints)} joints, from {arm.description.root} to {arm.tool}")
         for doubt in doubts(arm):
-            io.log(f"warning: {doubt}", "warning")
+            io.warn(doubt)
         return arm

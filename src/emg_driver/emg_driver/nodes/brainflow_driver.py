@@ -33,10 +33,9 @@ class BrainFlowDriver(LiveEmg):
         if board.name.startswith("cyton") and not (
             params.file or params.commands or params.bipolar
         ):
-            io.log(
+            io.warn(
                 "all channels share one reference (SRB2); for a pair of electrodes per muscle, "
-                "add brainflow_driver.bipolar:=true",
-                "warning",
+                "add brainflow_driver.bipolar:=true"
             )
         super().__init__(params, io, board, simulated=board.name == "synthetic")
 

@@ -120,6 +120,8 @@ class RobotBridge(BridgeStage):
 
     def take_task(self, task: Task) -> None:
         super().take_task(task)
+        if self.params.follow and task.cursor and self.bridge.state != "active":
+            self.io.warn(f"the robot did not follow part of the task: {self.bridge.reason}")
         asked = ExoCommand.of(task)
         self._parked = asked.pose if asked and len(self.params.follow) == 2 else None
 

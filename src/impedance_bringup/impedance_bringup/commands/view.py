@@ -26,8 +26,9 @@ def add_parser(subparsers: Any) -> None:
 
 def _run(options: argparse.Namespace) -> None:
     from impedance_bringup.viewing import history_of, view_parameters
-    from impedance_core.session.folder import Session
+    from impedance_core.session.folder import ROBOT_FILE, Session
     from impedance_core.session.graph import parse_assignments
+    from impedance_core.urdf import find_file
     from impedance_viz.browser import Browser
     from impedance_viz.playback import Playback
 
@@ -36,6 +37,9 @@ def _run(options: argparse.Namespace) -> None:
     given = parse_assignments(options.assignments)
     if ran["arm"] and "robot" in given:
         given["arm"] = given.pop("robot")
+    elif ran["arm"] and not find_file(ran["arm"]):
+        say(f"warning: {ran['arm']} is gone, and perhaps its meshes; give robot:=URDF for those")
+        ran["arm"] = str(session.path / ROBOT_FILE)
     params = view_parameters(session.graph.analysis, {**ran, **given})
     history = history_of(session)
     if history.newest == history.oldest:

@@ -24,6 +24,7 @@ from impedance_core.session.progress import MODEL_FILE, read_trials
 from impedance_core.topics import Topic, ValueT
 
 PARAMETERS_FILE = "parameters.yaml"
+ROBOT_FILE = "robot.urdf"
 
 
 def given_model_file(index: int) -> str:
@@ -45,7 +46,7 @@ def check_unused(path: Path) -> None:
 
 
 def create(graph: Graph) -> "Session":
-    """Make the run's folder, with its parameters and a copy of each model that it is given."""
+    """Make the run's folder, with its parameters and a copy of each model and URDF it is given."""
     models = given_models(graph)
     for path in models:
         read_model(path)
@@ -53,6 +54,11 @@ def create(graph: Graph) -> "Session":
     graph.out.mkdir(parents=True, exist_ok=True)
     for index, path in enumerate(models):
         shutil.copyfile(path, graph.out / given_model_file(index))
+    if urdf := graph.arguments.get("robot"):
+        from impedance_core.urdf import find_file
+
+        if file := find_file(urdf):
+            shutil.copyfile(file, graph.out / ROBOT_FILE)
     with atomic_text(graph.out / PARAMETERS_FILE) as stream:
         yaml.safe_dump(graph.model_dump(mode="json"), stream, sort_keys=False, allow_unicode=True)
     return Session(graph.out)

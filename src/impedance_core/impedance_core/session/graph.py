@@ -2,6 +2,7 @@
 
 import importlib.util
 import json
+import os
 import re
 from collections.abc import Container, Iterable, Mapping
 from datetime import datetime
@@ -179,7 +180,9 @@ def _arguments(config: Config, given: Mapping[str, str]) -> dict[str, str]:
     if (arguments.get("device") or arguments.get("board")) and arguments.get("source") == "sim":
         raise InputError("a device is given, but the source is sim; add source:= with its kind")
     for name in ("model", "resume", "robot"):
-        if arguments.get(name) and "://" not in arguments[name]:
+        # A lab's own config may have a `robot` that is no file.
+        given_file = name != "robot" or os.path.isfile(os.path.expanduser(arguments.get(name, "")))
+        if arguments.get(name) and given_file:
             arguments[name] = str(Path(arguments[name]).expanduser().absolute())
     return arguments
 
