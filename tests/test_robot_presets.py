@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from robot_stand_ins import IIWA, PRESETS, lab_with
+from robot_stand_ins import ARRAY, IIWA, PRESETS, lab_with
 
 from impedance_bridge.robot_params import RobotParams
 from impedance_bridge.ros.controllers import CONTROLLERS
 from impedance_bridge.ros.inspection import Inspection
 from impedance_bringup.cli import main
-from impedance_core.messages import Diagnostics, Status
+from impedance_core.messages import Diagnostics, Status, ros_class
 from impedance_core.session.config import load_config
 from impedance_core.session.graph import resolve
 
@@ -58,6 +58,12 @@ def test_each_preset_moves_its_arm_only_while_active_and_is_left_safe_by_sigkill
         admittance.reference = None
         lab.until(at("SAFE"), [admittance])
         lab.enable_until("enabled")
+
+        intruder = forward.manager.create_publisher(
+            ros_class(ARRAY), "forward_stiffness_controller/commands", 1
+        )
+        lab.until(says("another node also publishes"), [forward])
+        forward.manager.destroy_publisher(intruder)
 
         with ThreadPoolExecutor(1) as terminal:
             status = terminal.submit(main, ["stop", "namespace:=forward", "--wait", "60"])

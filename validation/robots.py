@@ -1,4 +1,7 @@
-"""The figures of docs/own-robot.md and docs/robots.md. All are simulated; none needs recordings."""
+"""The figures of docs/own-robot.md and docs/robots.md. All are simulated; none needs recordings.
+
+With --watchdog, only the times to the safe stiffness.
+"""
 
 import logging
 import os
@@ -48,9 +51,10 @@ def seconds_to_safety(preset: str, number: signal.Signals) -> float:
 if __name__ == "__main__":
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     logging.disable(logging.WARNING)
-    with tempfile.TemporaryDirectory() as folder:
-        quick_model(0).save(path := Path(folder, "model.yaml"))
-        protocols(str(path))
+    if "--watchdog" not in sys.argv:
+        with tempfile.TemporaryDirectory() as folder:
+            quick_model(0).save(path := Path(folder, "model.yaml"))
+            protocols(str(path))
     print("preset | seconds to the safe stiffness after SIGKILL | after SIGSTOP")
     for index, preset in enumerate(PRESETS):
         times = []

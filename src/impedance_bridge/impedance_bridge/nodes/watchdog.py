@@ -18,6 +18,8 @@ from impedance_core.stage import Io, Params, Stage
 _TICK_S = 0.02
 # The safe gains are repeated for this long, in case the controller finds new publishers late.
 _LINGER_S = 2.0
+_SETTLE_S = 0.2
+_WIRING = ("controller", "controller_name", "joints", "mass", "stiffness_safe", "fixed_damping")
 
 
 class WatchdogParams(Params):
@@ -29,7 +31,7 @@ class WatchdogParams(Params):
 class Watchdog(Stage):
     """It learns everything from `bridge/heartbeat`, and never sends a target.
 
-    It joins the controller's topics only to take over: a second publisher is a fault.
+    It connects to the controller beforehand, because discovery can take seconds.
     """
 
     PARAMS = WatchdogParams
@@ -43,7 +45,8 @@ class Watchdog(Stage):
         self._say = io.publisher(WATCHDOG)
         self._described: Any = None
         self._bridge: RobotParams | None = None
-        self._names: dict[str, str] = {}
+        self._wiring: Any = None
+        self._rescuing = False
         self._gains: np.ndarray | None = None
         self._controller: Controller | None = None
         self._stamp, self._heard_at, self._began_at, self._said_at = 0, *[-math.inf] * 3
@@ -53,12 +56,12 @@ class Watchdog(Stage):
     def stop(self) -> None:
         """Finish a rescue, or begin one if the same signal has killed the bridge."""
         self._tick()
-        while self._controller:
+        while self._rescuing:
             time.sleep(_TICK_S)
             self._tick()
 
     def _on_heartbeat(self, message: Any) -> None:
-        if self._controller:
+        if self._rescuing:
             return
         try:
             beat = Document.read(message)
@@ -73,7 +76,12 @@ class Watchdog(Stage):
         except (ValueError, TypeError, KeyError, AttributeError):
             self.io.health.count(f"malformed on {HEARTBEAT.name}")
             return
-        self._bridge, self._described, self._names, self._gains = bridge, described, names, gains
+        self._bridge, self._described, self._gains = bridge, described, gains
+        wiring = (names, *(getattr(bridge, name) for name in _WIRING))
+        if wiring != self._wiring:
+            self._disconnect()
+            self._controller = CONTROLLERS[bridge.controller](self.io.node, bridge, names)
+            self._wiring = wiring
         self._stamp, self._heard_at = beat.stamp, time.monotonic()
         self.io.health.set()
 
@@ -81,35 +89,39 @@ class Watchdog(Stage):
         now, bridge = time.monotonic(), self._bridge
         orphaned = self.params.parent not in (0, os.getppid())
         silent = bridge is None or now - self._heard_at > SILENT_TIMEOUTS * bridge.timeout
-        if not self._controller and (orphaned or silent) and self._is_safe():
-            self._gains = None
-        if bridge and self._gains is not None and (self._controller or orphaned or silent):
-            self._rescue(now, bridge, self._gains)
+        if self._rescuing or ((orphaned or silent) and not self._is_safe()):
+            self._rescue(now)
         elif orphaned:
             self.io.finish()
-        if bridge and now - self._said_at >= 0.1 and (self._controller or not silent):
+        if now - self._said_at >= 0.1 and (self._rescuing or not silent):
             self._said_at = now
-            self._say(Document(self._stamp, {"rescuing": self._controller is not None}))
+            self._say(Document(self._stamp, {"rescuing": self._rescuing}))
 
     def _is_safe(self) -> bool:
         bridge, gains = self._bridge, self._gains
         return bridge is None or gains is None or np.allclose(gains, GainMap(bridge).safe)
 
-    def _rescue(self, now: float, bridge: RobotParams, last: np.ndarray) -> None:
-        began = self._controller is None
-        if self._controller is None:
-            self._controller = CONTROLLERS[bridge.controller](self.io.node, bridge, self._names)
-            self._began_at = now
+    def _rescue(self, now: float) -> None:
+        bridge, last = self._bridge, self._gains
+        assert bridge and self._controller and last is not None
+        if not self._rescuing:
+            self._rescuing, self._began_at = True, now
         elapsed, stamp = now - self._began_at, self._stamp + to_stamp(now - self._heard_at)
         safe = np.array(GainMap(bridge).safe)
         stiffness, damping = last + min(elapsed / bridge.ramp_time, 1.0) * (safe - last)
         self._controller.send_gains(now, stamp, stiffness, damping)
-        if began:
+        # Not before: a first line of log can take as long as the ramp.
+        if elapsed > bridge.ramp_time + _SETTLE_S and self.io.health.level != ERROR:
             self.io.health.set(ERROR, "the bridge has died or hangs")
-            self.io.log("the bridge has died or hangs: going to the safe impedance", "error")
+            self.io.log("the bridge has died or hangs: the safe impedance has been sent", "error")
         if elapsed > bridge.ramp_time + _LINGER_S:
+            self._disconnect()
+            self._rescuing, self._gains = False, None
+
+    def _disconnect(self) -> None:
+        if self._controller:
             self._controller.close()
-            self._controller = self._gains = None
+        self._controller = self._wiring = None
 
 
 main = Watchdog.main

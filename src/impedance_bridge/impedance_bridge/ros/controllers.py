@@ -35,6 +35,7 @@ class Controller:
         self.name = params.controller_name or self.DEFAULT_NAME
         self.names = dict(names or {})
         self.publishers: list[Any] = []
+        self._shared: list[Any] = []
         self._clients: list[Any] = []
         self._writer: ParameterWriter | None = None
         self._connect()
@@ -57,7 +58,8 @@ class Controller:
         for publisher in self.publishers:
             if not publisher.get_subscription_count():
                 return f"no controller listens on {publisher.topic_name}"
-            if self._node.count_publishers(publisher.topic_name) > 1:
+            ours = 1 + (publisher in self._shared and self._params.watchdog != "none")
+            if self._node.count_publishers(publisher.topic_name) > ours:
                 return f"another node also publishes {publisher.topic_name}"
         return self._writer.problem(now) if self._writer else ""
 
@@ -81,12 +83,14 @@ class Controller:
     def _resolved(self, name: str) -> str:
         return self.names.setdefault(name, self._node.resolve_topic_name(name))
 
-    def _publisher(self, ros_type: str, topic: str, of_targets: bool = False) -> Any:
-        if of_targets and self._rescuing:
+    def _publisher(self, ros_type: str, topic: str, alone: bool = False) -> Any:
+        """Return a publisher, which the watchdog has too unless the bridge must be `alone`."""
+        if alone and self._rescuing:
             return None
         # A depth of one: after a break in the network, only the newest command is delivered.
         made = self._node.create_publisher(ros_class(ros_type), self._resolved(topic), 1)
         self.publishers.append(made)
+        self._shared += [] if alone else [made]
         return made
 
     def _write_parameters(self) -> ParameterWriter:
@@ -122,7 +126,7 @@ class Crisp(_FollowsPoses):
     """CRISP's Cartesian controller. Its damping is a parameter, which no topic changes.
 
     It ignores a topic that has two publishers, and a killed bridge counts as one until DDS gives
-    it up. So the watchdog also lowers the parameters that cap the stiffness.
+    it up. So the watchdog joins it only to take over, and also lowers the stiffness's caps.
     """
 
     _CAPS = ("variable_max_stiffness.translational", "variable_max_stiffness.rotational")
@@ -133,12 +137,14 @@ class Crisp(_FollowsPoses):
 
     def _connect(self) -> None:
         space = "".join(self.name.rpartition("/")[:2])
-        self._pose = self._publisher(Pose.ROS_TYPE, f"{space}target_pose", of_targets=True)
-        self._stiffness = self._publisher(_ARRAY, f"{space}target_stiffness")
+        self._pose = self._publisher(Pose.ROS_TYPE, f"{space}target_pose", alone=True)
+        self._topic = f"{space}target_stiffness"
+        self._stiffness = self._publisher(_ARRAY, self._topic, alone=True)
         if self._rescuing and self.name:
             self._write_parameters()
 
     def send_gains(self, now: float, stamp: int, stiffness: Array, damping: Array) -> None:
+        self._stiffness = self._stiffness or self._publisher(_ARRAY, self._topic)
         self._publish(self._stiffness, stiffness)
         if self._writer:
             caps = np.maximum(stiffness, self._params.per_axis("stiffness_safe")).reshape(2, 3)
@@ -165,7 +171,7 @@ class Mayr(_FollowsPoses):
     SETTINGS = (TOOL, "joints", "filtering.stiffness")
 
     def _connect(self) -> None:
-        self._pose = self._publisher(Pose.ROS_TYPE, f"{self.name}/reference_pose", of_targets=True)
+        self._pose = self._publisher(Pose.ROS_TYPE, f"{self.name}/reference_pose", alone=True)
         self._stiffness = self._publisher(Wrench.ROS_TYPE, f"{self.name}/set_cartesian_stiffness")
         self._factors = self._publisher(
             "geometry_msgs/msg/Wrench", f"{self.name}/set_damping_factors"
@@ -193,7 +199,7 @@ class Fzi(_FollowsPoses):
     _STIFFNESS = tuple(f"stiffness.{kind}_{axis}" for kind in ("trans", "rot") for axis in "xyz")
 
     def _connect(self) -> None:
-        self._pose = self._publisher(Pose.ROS_TYPE, f"{self.name}/target_frame", of_targets=True)
+        self._pose = self._publisher(Pose.ROS_TYPE, f"{self.name}/target_frame", alone=True)
         self._gains, self._uneven = self._write_parameters(), False
 
     def send_gains(self, now: float, stamp: int, stiffness: Array, damping: Array) -> None:
@@ -257,7 +263,7 @@ class Forward(Controller):
 
     def _connect(self) -> None:
         self._to = {
-            kind: self._publisher(_ARRAY, f"{name}/commands", of_targets=kind == "position")
+            kind: self._publisher(_ARRAY, f"{name}/commands", alone=kind == "position")
             for kind, name in self._owners.items()
         }
 
