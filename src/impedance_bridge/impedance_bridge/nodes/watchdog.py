@@ -19,6 +19,8 @@ _TICK_S = 0.02
 # The safe gains are repeated for this long, in case the controller finds new publishers late.
 _LINGER_S = 2.0
 _SETTLE_S = 0.2
+# The controller may find the watchdog later than the watchdog finds it.
+_MATCHING_S = 1.0
 _WIRING = ("controller", "controller_name", "joints", "mass", "stiffness_safe", "fixed_damping")
 
 
@@ -46,7 +48,7 @@ class Watchdog(Stage):
         self._described: Any = None
         self._bridge: RobotParams | None = None
         self._wiring: Any = None
-        self._rescuing = False
+        self._rescuing, self._apart_at = False, math.inf
         self._gains: np.ndarray | None = None
         self._controller: Controller | None = None
         self._stamp, self._heard_at, self._began_at, self._said_at = 0, *[-math.inf] * 3
@@ -81,7 +83,7 @@ class Watchdog(Stage):
         if wiring != self._wiring:
             self._disconnect()
             self._controller = CONTROLLERS[bridge.controller](self.io.node, bridge, names)
-            self._wiring = wiring
+            self._wiring, self._apart_at = wiring, time.monotonic()
         self._stamp, self._heard_at = beat.stamp, time.monotonic()
         self.io.health.set()
 
@@ -95,7 +97,10 @@ class Watchdog(Stage):
             self.io.finish()
         if now - self._said_at >= 0.1 and (self._rescuing or not silent):
             self._said_at = now
-            self._say(Document(self._stamp, {"rescuing": self._rescuing}))
+            if not (self._controller and self._controller.connected):
+                self._apart_at = now
+            ready = now - self._apart_at > _MATCHING_S
+            self._say(Document(self._stamp, {"rescuing": self._rescuing, "ready": ready}))
 
     def _is_safe(self) -> bool:
         bridge, gains = self._bridge, self._gains

@@ -45,6 +45,14 @@ class Controller:
         """The controllers that must be active."""
         return [self.name] if self.name else []
 
+    @property
+    def connected(self) -> bool:
+        """Whether gains would find the controller now."""
+        return type(self) is Controller or (
+            all(publisher.get_subscription_count() for publisher in self.publishers)
+            and all(client.service_is_ready() for client in self._clients)
+        )
+
     def send_target(self, target: Array, frame: str) -> None:
         """Send where to go: joint angles, or a pose in `frame`."""
 
@@ -142,6 +150,12 @@ class Crisp(_FollowsPoses):
         self._stiffness = self._publisher(_ARRAY, self._topic, alone=True)
         if self._rescuing and self.name:
             self._write_parameters()
+
+    @property
+    def connected(self) -> bool:
+        readers = self._node.get_subscriptions_info_by_topic(self._resolved(self._topic))
+        named = any(reader.node_name == self.name.rpartition("/")[2] for reader in readers)
+        return bool(readers) and (super().connected or not named)
 
     def send_gains(self, now: float, stamp: int, stiffness: Array, damping: Array) -> None:
         self._stiffness = self._stiffness or self._publisher(_ARRAY, self._topic)

@@ -16,7 +16,7 @@ from impedance_core.topics import Topic
 HEARTBEAT = Topic(
     "bridge/heartbeat", Document, "the gains in force and how to send them, for the watchdog"
 )
-WATCHDOG = Topic("bridge/watchdog", Document, "`rescuing`: whether the watchdog has taken over")
+WATCHDOG = Topic("bridge/watchdog", Document, "whether the watchdog is `ready`, and is `rescuing`")
 #: The watchdog takes over after this many of the bridge's `timeout` without a heartbeat.
 SILENT_TIMEOUTS = 2
 _MAIN = "from impedance_bridge.nodes.watchdog import main; raise SystemExit(main())"
@@ -37,7 +37,7 @@ class Heartbeat:
         self._publisher = node.create_publisher(kind, HEARTBEAT.name, newest_only())
         node.create_subscription(kind, WATCHDOG.name, self._on_word, newest_only())
         self._now = self._heard_at = -math.inf
-        self._rescuing = False
+        self._rescuing = self._ready = False
         self._process = None
         if own:
             rules = {"__ns": node.get_namespace()}
@@ -68,7 +68,9 @@ class Heartbeat:
             return "the watchdog has ended; restart the bridge"
         if not now - self._heard_at <= LONGEST_PAUSE_S:
             return "no word from the watchdog"
-        return "the watchdog has taken over" if self._rescuing else ""
+        if self._rescuing:
+            return "the watchdog has taken over"
+        return "" if self._ready else "the watchdog has not reached the controller yet"
 
     def close(self) -> None:
         """End our own watchdog, once any rescue is over."""
@@ -81,7 +83,8 @@ class Heartbeat:
 
     def _on_word(self, message: Any) -> None:
         try:
-            self._rescuing = bool(Document.read(message).content["rescuing"])
+            word = Document.read(message).content
+            self._rescuing, self._ready = bool(word["rescuing"]), bool(word["ready"])
         except (ValueError, TypeError, KeyError):
             return
         self._heard_at = self._now
