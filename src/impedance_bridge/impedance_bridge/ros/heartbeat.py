@@ -11,6 +11,7 @@ from impedance_bridge.robot_params import RobotParams
 from impedance_bridge.ros.controllers import Controller
 from impedance_bridge.stage import LONGEST_PAUSE_S
 from impedance_core.messages import Document, ros_class
+from impedance_core.ros._fastdds import without_shared_memory
 from impedance_core.topics import Topic
 
 HEARTBEAT = Topic(
@@ -40,12 +41,13 @@ class Heartbeat:
         self._rescuing = self._ready = False
         self._process = None
         if own:
+            domain = str(node.context.get_domain_id())
             rules = {"__ns": node.get_namespace()}
             rules |= {t.name: node.resolve_topic_name(t.name) for t in (HEARTBEAT, WATCHDOG)}
             words = [word for old, new in rules.items() for word in ("-r", f"{old}:={new}")]
             self._process = subprocess.Popen(
                 [sys.executable, "-c", _MAIN, "--ros-args", "-p", f"parent:={os.getpid()}", *words],
-                env={**os.environ, "ROS_DOMAIN_ID": str(node.context.get_domain_id())},
+                env={**os.environ, **without_shared_memory(), "ROS_DOMAIN_ID": domain},
                 stdin=subprocess.DEVNULL,
                 start_new_session=True,
             )

@@ -1,4 +1,4 @@
-"""Ways round two races in Fast DDS 3.2. With any other middleware they do nothing."""
+"""Ways round three faults in Fast DDS 3.2. With any other middleware they do nothing."""
 
 import ctypes
 import os
@@ -24,6 +24,26 @@ def turn_off_type_lookup() -> None:
     """
     if not any(os.environ.get(name) for name in _PROFILE_VARIABLES):
         os.environ[_PROFILE_VARIABLES[0]] = str(Path(__file__).with_name("fastdds.xml"))
+
+
+def without_shared_memory() -> dict[str, str]:
+    """Return variables with which a child process reaches the same peers, by UDP alone.
+
+    A process killed while it writes to a peer's shared memory blocks that for a second. ROS adds
+    shared memory whenever it confines discovery itself, so there a profile confines it instead.
+    """
+    from rclpy.utilities import get_rmw_implementation_identifier
+
+    here, given = Path(__file__).parent, os.environ.get
+    profiles = {Path(given(name, "")).parent for name in _PROFILE_VARIABLES if given(name)}
+    if "fastrtps" not in get_rmw_implementation_identifier() or profiles - {here}:
+        return {}
+    confined = given("ROS_AUTOMATIC_DISCOVERY_RANGE") == "LOCALHOST"
+    if not confined or given("ROS_STATIC_PEERS") or given("ROS_DISTRO") == "humble":
+        return {"FASTDDS_BUILTIN_TRANSPORTS": given("FASTDDS_BUILTIN_TRANSPORTS", "UDPv4")}
+    if not (profile := here / "loopback_udp.xml").is_file():
+        return {}
+    return {_PROFILE_VARIABLES[0]: str(profile), "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT"}
 
 
 @contextmanager
