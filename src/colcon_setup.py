@@ -6,7 +6,7 @@ from pathlib import Path
 from setuptools import find_packages, setup
 
 SOURCE = Path(__file__).resolve().parent
-DATA = ("typed", "yaml", "urdf", "html", "css", "js", "rviz", "perspective")
+DATA = ("typed", "yaml", "xml", "urdf", "html", "css", "js", "rviz", "perspective")
 
 
 def entry_points(name: str) -> dict[str, list[str]]:
