@@ -75,7 +75,8 @@ def _todays(model: AicUpModel | BaselineModel, trials: Sequence[Trial]) -> list[
             f"the model takes {len(model.channels)} channels; give those, in its order"
         )
     raw = [replace(trial, envelopes=trial.envelopes * _peak(model)) for trial in trials]
-    joints = TrainingSet.per_joint(raw, model.preprocessing.step_s, held_out=1)
+    # Stretches so short that some of every hold is held out.
+    joints = TrainingSet.per_joint(raw, model.preprocessing.step_s, held_out=1, stretches=35)
     if len(joints) != len(ranges):
         raise InputError(
             f"the model drives {len(ranges)} joint(s), and {len(joints)} target(s) are given; "

@@ -19,7 +19,7 @@ from impedance_core.estimator import Estimator, Output
 from impedance_core.topics import Topic
 
 _MOVING = 0.5  # a unit's activation by a full effort of its side
-_SLACK = 0.08  # co-contraction that is taken for none
+_SLACK, _FIRM = 0.15, 0.95  # co-contractions that activate the units not at all, and fully
 
 
 class Intent(NamedTuple):
@@ -128,7 +128,7 @@ class _Gated:
         )
         net = efforts[..., 0] - efforts[..., 1]
         q, qd = front_end.shaped(net, self._reference, *self._shaping, self._step_s) * self._reach
-        stiffening = np.maximum(cocontraction - _SLACK, 0)[:, None, None]
+        stiffening = np.maximum(cocontraction - _SLACK, 0)[:, None, None] / (_FIRM - _SLACK)
         out = np.empty((*q.shape, 7))
         out[..., :2] = np.minimum(_MOVING * efforts + stiffening, 1)
         # No torque is fed forward: M·q̈ of so quick a reference would jolt the robot.

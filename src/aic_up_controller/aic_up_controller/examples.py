@@ -15,7 +15,7 @@ SLIGHT = 0.15
 _WEAKEST, _STRONGEST, _MIXED = 0.3, 1.6, 0.35
 _CHANNEL_GAIN, _COMMON_GAIN, _REST_GAIN = 0.25, 0.2, 0.45  # SDs of their logarithms
 # Shares of the copies.
-_AS_RECORDED, _WITH_FIST, _WITH_OTHER_JOINT, _WITH_FAILURE = 0.3, 0.3, 0.12, 0.15
+_AS_RECORDED, _WITH_FIST, _WITH_OTHER_JOINT, _WITH_FAILURE = 0.3, 0.3, 0.08, 0.15
 _REST_ODDS, _FIST_ODDS = 0.4, 2.0  # of being copied, beside a frame of movement
 
 

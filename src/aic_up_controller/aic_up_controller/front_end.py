@@ -155,7 +155,7 @@ class Lesson:
             examples.graded,
             conditioning,
             data.peak,
-            TURN * ring / len(joints) ** 0.7,
+            TURN * ring / len(joints),
         )
         used = np.ptp(data.envelopes[data.fitted], axis=0) > 1e-9
         return cls(examples, copies, conditioning, data.peak, used, ring)

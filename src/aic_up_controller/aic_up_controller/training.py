@@ -64,7 +64,7 @@ class TrainingSet:
 
     @classmethod
     def of(
-        cls, trials: Sequence[Trial], step_s: float, held_out: int = 2, column: int = 0
+        cls, trials: Sequence[Trial], step_s: float, held_out: int = 2, column: int = 0, stretches: int = 20
     ) -> "TrainingSet":
         """Hold out `held_out` in five stretches, and take that `column` of several targets."""
         envelopes, targets, cocontraction = joined(trials)
@@ -76,7 +76,7 @@ class TrainingSet:
             )
         fitted, target = usable.copy(), targets[:, column]
         cues = np.column_stack([targets, cocontraction])[usable]
-        fitted[usable] = ~held_out_frames(cues, step_s, held_out)
+        fitted[usable] = ~held_out_frames(cues, step_s, held_out, stretches)
         # Not the very maximum, which one artefact would set.
         peak = np.percentile(envelopes[fitted], 99.5, axis=0)
         if not peak.max() > 0:
@@ -102,11 +102,11 @@ class TrainingSet:
 
     @classmethod
     def per_joint(
-        cls, trials: Sequence[Trial], step_s: float, held_out: int
+        cls, trials: Sequence[Trial], step_s: float, held_out: int, stretches: int = 20
     ) -> list["TrainingSet"]:
-        """Return a set for each target. They all hold out the same frames."""
+        """Return a set for each target. They hold out the same frames, of `stretches` each."""
         count = np.column_stack([trials[0].target]).shape[1]
-        return [cls.of(trials, step_s, held_out, column) for column in range(count)]
+        return [cls.of(trials, step_s, held_out, column, stretches * count) for column in range(count)]
 
     @property
     def angle(self) -> Array:

@@ -4,17 +4,19 @@ import numpy as np
 
 from impedance_core.arrays import Array
 
-_LONGEST_STRETCH_S, _FEWEST_STRETCHES, _DRAWS = 5.0, 20, 200
+_LONGEST_STRETCH_S, _DRAWS = 5.0, 200
 
 
-def held_out_frames(cues: Array, step_s: float, of_five: int) -> np.ndarray:
+def held_out_frames(cues: Array, step_s: float, of_five: int, stretches: int = 20) -> np.ndarray:
     """Mark `of_five` in every five stretches of up to 5 s, given the `cues` (frames, any).
+
+    There are at least that many `stretches` in all.
 
     Of many seeded draws, the one is taken whose cues are spread most like the whole's. A fixed
     pattern can fall in step with the movement, and R² means little where the target hardly moves.
     The EMG has no say in it.
     """
-    length = max(int(min(_LONGEST_STRETCH_S / step_s, len(cues) / _FEWEST_STRETCHES)), 1)
+    length = max(int(min(_LONGEST_STRETCH_S / step_s, len(cues) / stretches)), 1)
     stretch = np.arange(len(cues)) // length
     size = np.bincount(stretch)
     centred = (cues - np.median(cues, axis=0)) / np.maximum(cues.std(axis=0), 1e-12)
