@@ -84,7 +84,10 @@ def test_two_real_joints_survive_a_turned_armband_once_adapted(data_dir, tmp_pat
     said = myoimp(capsys, f"calibrate aic-up {first} --emg emg* {columns} flex,dev --out {model}")
     assert "flex: held-out R²" in said.out and "dev: held-out R²" in said.out
     stored = model.read_bytes()
-    assert "is an input" in myoimp(capsys, f"adapt {model} {cues} {columns} flex,dev --out {model}", 2).err
+    assert (
+        "is an input"
+        in myoimp(capsys, f"adapt {model} {cues} {columns} flex,dev --out {model}", 2).err
+    )
     said = myoimp(capsys, f"adapt {model} {cues} {columns} dev,flex --out {tmp_path}/new.yaml")
     assert float(re.search(r"rotation: (\S+)", said.out)[1]) == pytest.approx(3, abs=0.3)
     assert "is fit to use" in said.out and model.read_bytes() == stored

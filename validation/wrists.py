@@ -19,7 +19,11 @@ from emg_processing.adapting import AdaptSettings
 from impedance_core.recording import Channel, Recording
 from impedance_core.scores import r_squared
 
-CONTROLLERS = {"gated": (METHOD, "gated"), "baseline": (BASELINE, "gated"), "pooled": (METHOD, "pooled")}
+CONTROLLERS = {
+    "gated": (METHOD, "gated"),
+    "baseline": (BASELINE, "gated"),
+    "pooled": (METHOD, "pooled"),
+}
 RATE, FLEXION, EXTENSION, RADIAL, ULNAR, FIST = 200, 1, 2, 3, 4, 7
 STEADY = slice(2 * RATE, 9 * RATE // 2)  # of the 5 s of a cue
 
@@ -31,7 +35,11 @@ def angle(labels, up=FLEXION):
 def recording(rows):
     labels = rows[:, 8]
     columns = {f"emg{n}": rows[:, n] for n in range(8)}
-    columns |= {"flexion": angle(labels), "deviation": angle(labels, RADIAL), "fist": labels == FIST}
+    columns |= {
+        "flexion": angle(labels),
+        "deviation": angle(labels, RADIAL),
+        "fist": labels == FIST,
+    }
     channels = (Channel(name, "", RATE, values.astype(float)) for name, values in columns.items())
     return Recording("myo", "npz", tuple(channels))
 
@@ -42,7 +50,11 @@ def joined(person, session, labels):
 
 def steady(labels, wanted):
     """The sample numbers of each steady stretch of these labels."""
-    runs = (np.array(list(run)) for key, run in groupby(range(len(labels)), labels.__getitem__) if key in wanted)
+    runs = (
+        np.array(list(run))
+        for key, run in groupby(range(len(labels)), labels.__getitem__)
+        if key in wanted
+    )
     return [run[STEADY] for run in runs if len(run) >= STEADY.stop]
 
 
@@ -66,7 +78,9 @@ def later_session(method, model, person, session):
     cues = np.vstack([rows[:end] for rows, end in zip(files, ends, strict=True)])
     parts = [rows[end + 2 * RATE :] for rows, end in zip(files, ends, strict=True)]
     rows, in_fists = np.vstack(parts), np.repeat([False, False, True], list(map(len, parts)))
-    adapted = method.adapt(model, [recording(cues)], AdaptSettings(target="flexion", cocontraction="fist"))
+    adapted = method.adapt(
+        model, [recording(cues)], AdaptSettings(target="flexion", cocontraction="fist")
+    )
     for stage, used in (("before", model), ("adapted", adapted.model)):
         with redirect_stderr(io.StringIO()) as said:
             found = estimate(used, recording(rows))
@@ -113,7 +127,10 @@ def control(method, model, person):
         "|q| in a fist (rad)": np.median(np.abs(run(fists)[fist])),
         "K in a fist over K at rest": np.median(k[fist]) / np.median(k[~fist]),
         **steps(run, rows),
-        **{f"R², {n}": np.mean([r_squared(cue, run(x)) for x in both]) for n, both in faults.items()},
+        **{
+            f"R², {n}": np.mean([r_squared(cue, run(x)) for x in both])
+            for n, both in faults.items()
+        },
     }
 
 
@@ -140,7 +157,9 @@ def report(name):
     for path in sorted(Path(os.environ["MYOIMP_DATA"], "myo_cohort").glob("*.npz")):
         person = dict(np.load(path))
         model = calibrated(method, fit, person, (FLEXION, EXTENSION, FIST), "flexion")
-        people.append(control(method, model, person) | (two_joints(person) if name == "gated" else {}))
+        people.append(
+            control(method, model, person) | (two_joints(person) if name == "gated" else {})
+        )
         for session in (2, 3):
             for stage, *result in later_session(method, model, person, session):
                 sessions[stage].append(result)

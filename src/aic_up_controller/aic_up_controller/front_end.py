@@ -21,7 +21,7 @@ HEADROOM = 1.6
 TURN = 0.5
 #: The natural frequencies (rad/s) that the reference may have.
 QUICKNESS = (45.0, 25.0, 12.0, 6.0, 3.0)
-_DEAD_ZONE, _BACKLASH, _SMALL = 0.12, 0.05, 0.3  # shares of the calibrated range
+_DEAD_ZONE, _BACKLASH, _SMALL = 0.12, 0.065, 0.3  # shares of the calibrated range
 _SMALL_S = 0.08
 _LEAD_S, _TREND_S, _CREEP, _MOST_LEAD = 0.3, 0.06, 0.1, 0.2  # the last two in ranges/s and ranges
 _REACTION_S, _ANTICIPATION_S, _JUMP = 0.8, 0.2, 0.3

@@ -11,8 +11,11 @@ from impedance_core.arrays import Array
 from impedance_core.models import Settings
 
 _ROWS = 5
-_HABIT, _HABIT_S = 6.0, 1.0  # log-odds in favour of an open side, and how slowly they change
-_STIFF = 0.3  # the co-contraction at which they count in full
+# Log-odds for a side that has been open, in a loose hand and in a stiff one, and against moving
+# one joint while another has been moving.
+_LOOSE_HABIT, _HABIT, _RIVALRY = 1.5, 6.0, 1.0
+_HABIT_S = 1.0
+_STIFF = 0.3  # the co-contraction of a stiff hand
 _CORRECTION = 3.0  # weight of its squared error, beside the cross-entropy
 _HIDDEN, _STEPS, _BATCH, _RATE, _DECAY = 24, 1600, 200, 0.02, 1e-4
 
@@ -54,8 +57,8 @@ def opened(
     """Gate and correct the efforts `pooled` (frames, joints, 2) in place; return co-contraction.
 
     `network` is the floor, `hidden` and `output`. A channel without weight may be missing.
-    `memory` (joints, 2) is how far each side has lately been open. A weak movement in a firm fist
-    looks much like a fist alone, so that side is then favoured.
+    `memory` (joints, 2) is how far each side has lately been open. That side is favoured, the
+    more so in a firm fist, where a weak movement looks much like none.
     """
     floor, hidden, output = network
     cocontraction, logs = np.empty(len(envelopes)), np.empty(len(floor))
@@ -76,12 +79,13 @@ def opened(
             pooled[frame] = math.nan
             continue
         stiff = min(max(sums[-1] / _STIFF, 0.0), 1.0)
-        favour = _HABIT * stiff
+        favour, all_open = max(_HABIT * stiff, _LOOSE_HABIT), memory.sum()
         for joint in range(len(memory)):
             own = sums[_ROWS * joint :]
             up, down = own[0] + favour * memory[joint, 0], own[1] + favour * memory[joint, 1]
+            still = own[2] + _RIVALRY * (all_open - memory[joint, 0] - memory[joint, 1])
             for side, (mine, other) in enumerate(((up, down), (down, up))):
-                chance = 1 / (1 + math.exp(other - mine) + math.exp(own[2] - mine))
+                chance = 1 / (1 + math.exp(other - mine) + math.exp(still - mine))
                 effort = chance * max(pooled[frame, joint, side] + own[3 + side], 0.0)
                 pooled[frame, joint, side] = effort
                 change = (chance - memory[joint, side]) * step_s / (step_s + _HABIT_S)

@@ -64,7 +64,12 @@ class TrainingSet:
 
     @classmethod
     def of(
-        cls, trials: Sequence[Trial], step_s: float, held_out: int = 2, column: int = 0, stretches: int = 20
+        cls,
+        trials: Sequence[Trial],
+        step_s: float,
+        held_out: int = 2,
+        column: int = 0,
+        stretches: int = 20,
     ) -> "TrainingSet":
         """Hold out `held_out` in five stretches, and take that `column` of several targets."""
         envelopes, targets, cocontraction = joined(trials)
@@ -106,7 +111,9 @@ class TrainingSet:
     ) -> list["TrainingSet"]:
         """Return a set for each target. They hold out the same frames, of `stretches` each."""
         count = np.column_stack([trials[0].target]).shape[1]
-        return [cls.of(trials, step_s, held_out, column, stretches * count) for column in range(count)]
+        return [
+            cls.of(trials, step_s, held_out, column, stretches * count) for column in range(count)
+        ]
 
     @property
     def angle(self) -> Array:

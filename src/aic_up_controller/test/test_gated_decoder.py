@@ -139,7 +139,10 @@ def test_adapt_finds_the_rotation_and_the_gain(model, kind):
 def test_adapt_notices_a_ring_worn_the_other_way_round_and_a_cue_left_out(model):
     trial = cued((0, 1), rounds=1, seed=2)
     fist = cued(rounds=1, seed=2)
-    assert "other way round" in adapted(model, replace(fist, envelopes=fist.envelopes[:, ::-1])).lines[0]
+    assert (
+        "other way round"
+        in adapted(model, replace(fist, envelopes=fist.envelopes[:, ::-1])).lines[0]
+    )
     result = adapted(model, trial, ring=False)
     assert "no rotation" in result.lines[0] and "co-contraction is not among" in result.warnings[0]
 
@@ -160,7 +163,7 @@ def test_a_ring_is_told_from_other_layouts():
 
 def test_the_reference_is_the_critically_damped_step_response():
     q, qd = shaped(np.ones((20, 1)), np.zeros((5, 1)), 12.0, 0.0, 0.04)[..., 0]
-    phase, goal = 12.0 * 0.04 * np.arange(1, 21), 0.95  # less the backlash
+    phase, goal = 12.0 * 0.04 * np.arange(1, 21), 0.935  # less the backlash
     np.testing.assert_allclose(q, goal * (1 - (1 + phase) * np.exp(-phase)))
     np.testing.assert_allclose(qd, goal * 12.0 * phase * np.exp(-phase))
 
@@ -184,3 +187,11 @@ def test_the_gates_gradient_matches_finite_differences():
     slopes = gradient(*layers(weights), inputs, wanted, lacking, stiff)
     numeric = approx_fprime(weights, loss, 1e-7)
     np.testing.assert_allclose(np.concatenate([s.ravel() for s in slopes]), numeric, atol=1e-5)
+
+
+def test_adapt_turns_the_papers_chain_and_leaves_its_muscles():
+    model = calibrate([cued(rounds=1)], CHANNELS, SETTINGS, method="annealing", evaluations=1)
+    new = adapted(model, cued(rounds=1, turn=2.0, gain=3.0), ring=True).model
+    assert (new.method, new.units) == ("annealing", model.units)
+    before, after = run(model, cued().envelopes), run(new, cued(turn=2.0, gain=3.0).envelopes)
+    assert r_squared(before.q, after.q) > 0.9
