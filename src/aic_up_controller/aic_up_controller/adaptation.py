@@ -9,7 +9,7 @@ import numpy as np
 
 from aic_up_controller import baseline, calibration
 from aic_up_controller.baseline import BaselineModel
-from aic_up_controller.examples import Examples, is_ring, varied
+from aic_up_controller.examples import Examples, is_ring, nudged, varied
 from aic_up_controller.front_end import COPIES, TURN, FrontEnd, Lesson, efforts_of, settled
 from aic_up_controller.model import AicUpModel, Joint
 from aic_up_controller.placement import Placement, best_placement, in_words
@@ -118,11 +118,12 @@ def _refitted(
     for cue, was, seen in zip(shared, placement.moved(patterns[0]), patterns[1], strict=True):
         levels[before[cue]] *= np.sqrt(seen.sum() / (was.sum() + 1e-300))
     old = replace(old, envelopes=levels / data.peak * today.used)
+    others = np.vstack([old.envelopes, nudged(new.envelopes, data.peak)]) if ring else old.envelopes
     conditioning = Conditioning.measured(
         np.where(data.fitted[:, None], data.envelopes, math.nan),
         np.all([joint.resting for joint in joints], axis=0),
         data.step_s,
-        old.envelopes,
+        others,
     )
     common = (old.graded, conditioning, data.peak, TURN / 2 * ring)
     count = round(_OLD_SHARE * COPIES)

@@ -79,6 +79,11 @@ def turned(levels: Array, electrodes: Array | float) -> Array:
     return low + (source - below) * (high - low)
 
 
+def nudged(envelopes: Array, peak: Array) -> Array:
+    """Return frames turned by an electrode either way, which must not pass for a noisy channel."""
+    return turned(envelopes * peak, np.resize([-1.0, 1.0], len(envelopes))) / peak
+
+
 def is_ring(envelopes: Array) -> bool:
     """Tell from envelopes (frames, channels) whether the electrodes lie in a ring, in order.
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field, model_validator
 
-from aic_up_controller.examples import Examples, is_ring, turned, varied
+from aic_up_controller.examples import Examples, is_ring, nudged, varied
 from aic_up_controller.muscle import compiled
 from aic_up_controller.training import REACH, TrainingSet
 from emg_processing.conditioning import Conditioner, Conditioning
@@ -139,11 +139,8 @@ class Lesson:
         data = joints[0]
         envelopes = np.where(data.fitted[:, None], data.envelopes, math.nan)
         resting = np.all([joint.resting for joint in joints], axis=0)
-        ring, others = is_ring(envelopes) if ring is None else ring, None
-        if ring:
-            # Or a turned ring would pass for a noisy channel.
-            some = data.envelopes[data.fitted][::2] * data.peak
-            others = turned(some, np.resize([-1, 1], len(some))) / data.peak
+        ring = is_ring(envelopes) if ring is None else ring
+        others = nudged(data.envelopes[data.fitted][::2], data.peak) if ring else None
         conditioning = Conditioning.measured(envelopes, resting, data.step_s, others)
         examples = examples_of(
             envelopes, efforts_of(joints), data.cocontraction, conditioning, data.step_s

@@ -190,7 +190,7 @@ def test_the_gates_gradient_matches_finite_differences():
 
 
 def test_adapt_turns_the_papers_chain_and_leaves_its_muscles():
-    model = calibrate([cued(rounds=1)], CHANNELS, SETTINGS, method="annealing", evaluations=1)
+    model = calibrate([cued(rounds=1)], CHANNELS, SETTINGS, method="annealing", evaluations=150)
     new = adapted(model, cued(rounds=1, turn=2.0, gain=3.0), ring=True).model
     assert (new.method, new.units) == ("annealing", model.units)
     before, after = run(model, cued().envelopes), run(new, cued(turn=2.0, gain=3.0).envelopes)

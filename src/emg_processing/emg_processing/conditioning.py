@@ -13,6 +13,7 @@ from impedance_core.models import Settings
 
 #: A channel under this share of its quiet level is flat, and one under `_QUIET` times it is quiet.
 FLAT, _QUIET = 0.15, 2.5
+_FALLEN = 0.5  # a noisy channel that falls to this share was a muscle after all, or is mended
 # A change is taken for noise below the first of these, and for a jump above the second, in SDs.
 _NOISE, _JUMP = 2.0, 4.0
 _NOISY_AFTER_S, _WORTH_A_WORD_S = 0.2, 2.0
@@ -98,7 +99,7 @@ class Conditioner:
     """Condition envelope frames. Any split of them into calls gives the same output.
 
     A `spare` channel that is missing, flat, or far above what the others suggest is replaced by its
-    expectation given the others. One that stays so high counts as noisy until it is quiet again.
+    expectation given the others. One that stays so high counts as noisy until its level falls.
     At most a quarter of the channels are replaced at a time.
 
     The amplitude is then the mean of the frames since the last jump, over `memory_s` at most. The
@@ -121,7 +122,7 @@ class Conditioner:
             settings.memory_s,
             step_s,
         )
-        self._state = np.zeros((4, count))
+        self._state = np.zeros((5, count))
 
     def doubts(self, channels: Sequence[str]) -> list[str]:
         """Return a warning for each of the `channels` that has been failing for long so far."""
@@ -137,7 +138,7 @@ class Conditioner:
         return _condition(np.array(envelopes, float, order="C"), self._state, *self._fixed)
 
 
-_LEVEL, _AVERAGED, _HIGH_S, _FAILED_S = range(4)
+_LEVEL, _AVERAGED, _HIGH_S, _HIGH, _FAILED_S = range(5)
 
 
 @njit(cache=True, error_model="numpy")
@@ -165,8 +166,8 @@ def _refill(frame: Array, state: Array, table: Array, precision: Array, step_s: 
     logs, replaced, room = np.zeros(count), np.zeros(count, np.bool_), count // 4
     for c in range(count):
         dead = not frame[c] >= FLAT * quiet[c]
-        if not dead and frame[c] < _QUIET * quiet[c]:
-            state[_HIGH_S, c] = 0.0
+        if not dead and frame[c] < max(_QUIET * quiet[c], _FALLEN * state[_HIGH, c]):
+            state[_HIGH_S, c] = state[_HIGH, c] = 0.0
         replaced[c] = spare[c] > 0 and (dead or state[_HIGH_S, c] >= _NOISY_AFTER_S)
         state[_FAILED_S, c] += step_s * replaced[c]
         room -= replaced[c]
@@ -183,9 +184,10 @@ def _refill(frame: Array, state: Array, table: Array, precision: Array, step_s: 
     for c in range(count):
         if c == worst:
             state[_HIGH_S, c] += step_s
+            state[_HIGH, c] = frame[c]
             replaced[c] = True
         elif not replaced[c]:
-            state[_HIGH_S, c] = 0.0
+            state[_HIGH_S, c] = state[_HIGH, c] = 0.0
     _predict(logs, precision, replaced)
     for c in range(count):
         if replaced[c]:
