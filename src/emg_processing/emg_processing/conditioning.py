@@ -17,6 +17,7 @@ _FALLEN = 0.5  # a noisy channel that falls to this share was a muscle after all
 # A change is taken for noise below the first of these, and for a jump above the second, in SDs.
 _NOISE, _JUMP = 2.0, 4.0
 _NOISY_AFTER_S, _WORTH_A_WORD_S = 0.2, 2.0
+_WILD = 2.0  # times the calibration's peak
 _LEAST_EXCESS = 1.1  # log of the factor by which a noisy channel exceeds what the others suggest
 _INDEPENDENT_S = 0.16  # frames this far apart share no samples in the default window
 
@@ -122,15 +123,19 @@ class Conditioner:
             settings.memory_s,
             step_s,
         )
-        self._state = np.zeros((5, count))
+        self._state = np.zeros((7, count))
 
     def doubts(self, channels: Sequence[str]) -> list[str]:
-        """Return a warning for each of the `channels` that has been failing for long so far."""
+        """Return a warning for each of the `channels` that has failed so far.
+
+        The tone of a single muscle can pass for mild noise, so that counts only if it persists.
+        """
+        failed, replaced, elapsed = self._state[[_FAILED_S, _REPLACED_S, _ELAPSED_S]]
+        doubted = np.where(replaced > elapsed / 3, replaced, failed) >= _WORTH_A_WORD_S
         return [
-            f"channel {name!r} was missing, flat or noisy for {seconds:.0f} s, and the others "
-            "stood in for it; check its electrode"
-            for name, seconds in zip(channels, self._state[_FAILED_S], strict=True)
-            if seconds >= _WORTH_A_WORD_S
+            f"channel {channels[c]!r} was missing, flat or noisy for {replaced[c]:.0f} s, and the "
+            "others stood in for it; check its electrode"
+            for c in np.flatnonzero(doubted)
         ]
 
     def process(self, envelopes: Array) -> Array:
@@ -138,7 +143,7 @@ class Conditioner:
         return _condition(np.array(envelopes, float, order="C"), self._state, *self._fixed)
 
 
-_LEVEL, _AVERAGED, _HIGH_S, _HIGH, _FAILED_S = range(5)
+_LEVEL, _AVERAGED, _HIGH_S, _HIGH, _FAILED_S, _REPLACED_S, _ELAPSED_S = range(7)
 
 
 @njit(cache=True, error_model="numpy")
@@ -169,7 +174,9 @@ def _refill(frame: Array, state: Array, table: Array, precision: Array, step_s: 
         if not dead and frame[c] < max(_QUIET * quiet[c], _FALLEN * state[_HIGH, c]):
             state[_HIGH_S, c] = state[_HIGH, c] = 0.0
         replaced[c] = spare[c] > 0 and (dead or state[_HIGH_S, c] >= _NOISY_AFTER_S)
-        state[_FAILED_S, c] += step_s * replaced[c]
+        state[_FAILED_S, c] += step_s * (replaced[c] and (dead or frame[c] > _WILD))
+        state[_REPLACED_S, c] += step_s * replaced[c]
+        state[_ELAPSED_S, c] += step_s
         room -= replaced[c]
         if not replaced[c] and not math.isnan(frame[c]):
             logs[c] = math.log(frame[c] + floor[c]) - mean[c]
