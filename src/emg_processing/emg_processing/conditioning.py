@@ -135,7 +135,7 @@ class Conditioner:
         return [
             f"channel {channels[c]!r} was missing, flat or noisy for {replaced[c]:.0f} s, and the "
             "others stood in for it; check its electrode"
-            for c in np.flatnonzero(doubted)
+            for c in np.flatnonzero(doubted).tolist()
         ]
 
     def process(self, envelopes: Array) -> Array:
