@@ -57,6 +57,7 @@ nodes:
       notch: $(notch)
       guard: $(guard)
       speed: $(speed)
+      source: $(source)
   signal_quality:
     package: emg_processing
     executable: signal_quality

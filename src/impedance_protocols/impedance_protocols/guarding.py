@@ -31,7 +31,7 @@ class Guarding:
         # A recording ends by itself, and its angles drive nothing unless the estimator takes them.
         self._passive = getattr(params, "passive", False)
         played = self._passive or params.source in ("file", "bag")
-        self._unattended = not played and (math.isinf(params.pace) or io.node is None)
+        self._unattended = not played and (math.isinf(params.pace) or not io.timed)
         self._angles, self._warned = SensorWatch(), False
         self._alarm = Alarm(io)
         self._states: list[Document] = []

@@ -15,7 +15,7 @@ FINE, SUSPECT, MISSING, SPIKE, SILENT, GAIN, CLIPPED, FLAT, MAINS = range(9)
 POWER, LAGGED, TOTAL, COS50, SIN50, COS60, SIN60, SWING, SWING2, RAILED, SUMS = range(11)
 # Rows of `memory`. MVC and REST are RMS levels, and 0 where the model gives none.
 MVC, REST, LAST, RUN, LEAP, AGE, OFFSET, BASE, TOP, BOTTOM = range(10)
-INTACT, FLOOR, RESTED, QUIETEST, PEAK, LOUD, WORST, ROWS = range(10, 18)
+INTACT, FLOOR, RESTED, QUIETEST, PEAK, LOUD, HUMMING, WORST, ROWS = range(10, 19)
 # Entries of `plan`.
 RATE, TICK, FLAT_RUN, RAW, NOTCHED, SAMPLES, ENTRIES = range(7)
 #: Windows, in ticks.
@@ -128,7 +128,10 @@ def _finding(ring: Array, memory: Array, c: int, now: int, plan: Array) -> int:
     if not whole:
         return FINE
     earlier = math.sqrt(_sum(ring, TOTAL, c, now - QUICK - 1, 2 * QUICK) / (2 * QUICK * tick))
-    if _hum(ring, c, now, QUICK, plan, 8 * mvc) > max(6 * earlier, 0.3 * mvc):
+    # A burst of hum stays suspect until the long window can tell.
+    least = 0.3 * mvc if own[HUMMING] else max(6 * earlier, 0.3 * mvc)
+    own[HUMMING] = _hum(ring, c, now, QUICK, plan, 8 * mvc) > least
+    if own[HUMMING]:
         return SUSPECT
     floor = min(own[FLOOR], own[REST]) if own[REST] else own[FLOOR]
     rested = own[RESTED] * tick > plan[RATE] and floor < 0.1 * (own[MVC] or own[PEAK])

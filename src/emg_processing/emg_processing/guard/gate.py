@@ -21,7 +21,7 @@ _TICK_S = 0.05
 _REPEAT_S = 0.25
 #: A recording or a simulation loses nothing while it waits, so it may pause for this long (s).
 _PLAYBACK_PAUSE_S = 3.0
-#: Live sources stamp in Unix time, and all others from 0.
+#: Live sources stamp in Unix time, and others from 0 unless they are told to.
 _LIVE_FROM = 10**8 * NS_PER_S
 _SILENCE = "no EMG (the source has paused or died; check the device and its link)"
 _HOW_TO_RESUME = "then go on by `myoimp resume`, the browser or the service guard/resume"
@@ -31,6 +31,7 @@ class GateParams(GuardedParams, PacedParams):
     speed: str = Field(
         default="max", description="the run's speed; at max, only a live source can be late"
     )
+    source: str = Field(default="", description="where the EMG comes from; empty to go by stamps")
     timeout: float = Field(
         default=0.25, ge=0.05, le=10, description="time without EMG before the plant holds, s"
     )
@@ -186,9 +187,13 @@ class Gate:
         standing = 0 <= self._stamp - self._alarm.stamp < STANDS_S * NS_PER_S
         return self._guard.obstacle() or self._alarm.content["cause"] * standing
 
+    def _is_live(self) -> bool:
+        source = self._params.source
+        return source not in ("sim", "file", "bag") if source else self._stamp >= _LIVE_FROM
+
     def _patience_s(self) -> float:
         params = self._params
-        if self._stamp < _LIVE_FROM and math.isinf(params.pace):
+        if not self._is_live() and math.isinf(params.pace):
             return math.inf
         return max(params.timeout, 2 * self._step_s) / min(params.pace, 1.0)
 
@@ -196,7 +201,7 @@ class Gate:
         # Ticks are counted, as the clock would blame the source when this process is held up.
         before, patience_s = self._silent_s, self._patience_s()
         self._silent_s += _TICK_S * bool(self._frames)
-        longest_s = BRIEF_S if self._stamp >= _LIVE_FROM else _PLAYBACK_PAUSE_S
+        longest_s = BRIEF_S if self._is_live() else _PLAYBACK_PAUSE_S
         if before <= patience_s < self._silent_s:
             self._happen("silence", _SILENCE)
         elif self._silent_s > max(longest_s, 2 * patience_s) and self._guard.state != "hold":

@@ -62,7 +62,7 @@ class SignalQuality(Stage):
         elif info.rate_hz < LOWEST_RATE_HZ:
             self.io.health.set(WARN, f"not judged: {info.rate_hz:g} Hz is too slow for raw EMG")
         else:
-            self._monitor = QualityMonitor(info.names, info.rate_hz)
+            self._monitor = QualityMonitor(info.names, info.rate_hz, units=info.units)
 
     def _on_block(self, block: Block) -> None:
         if self._monitor is None:

@@ -10,12 +10,14 @@ from emg_processing.quality.features import Features, WindowAnalyser, decibels
 from emg_processing.quality.history import Levels, Mask, MedianFrequencyTrend
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
+from impedance_core.units import factor
 
 WINDOW_S = 1.0
 HOP_S = 0.25
 LOWEST_RATE_HZ = 100.0
 FATIGUE_LOWEST_RATE_HZ = 500.0  # below it, much of the spectrum is cut off or aliased
 LOW_SNR_DB = 6.0
+_HARMLESS_HUM_UV = 5.0  # RMS
 
 # Seconds for which a sign must persist before it is reported, beyond its first window.
 _PATIENCE_S = {
@@ -54,9 +56,14 @@ class Verdict:
 
 
 class QualityMonitor:
-    """Judges the latest second every `hop_s`. Any block size gives the same verdicts."""
+    """Judges the latest second every `hop_s`. Any block size gives the same verdicts.
 
-    def __init__(self, names: Sequence[str], rate_hz: float, hop_s: float = HOP_S) -> None:
+    Where a channel's unit is a voltage, hum no stronger than an amplifier's noise is no fault.
+    """
+
+    def __init__(
+        self, names: Sequence[str], rate_hz: float, hop_s: float = HOP_S, units: Sequence[str] = ()
+    ) -> None:
         if not LOWEST_RATE_HZ <= rate_hz < math.inf:
             raise InputError(
                 f"signal quality needs raw EMG at {LOWEST_RATE_HZ:g} Hz or more, not {rate_hz:g} Hz"
@@ -71,6 +78,8 @@ class QualityMonitor:
         self._filled = self._samples = 0
         self._levels = Levels(channels, hop_s)
         self._trend = MedianFrequencyTrend(channels, hop_s)
+        stated = [*map(str, units), *[""] * channels][:channels]
+        self._harmless = np.array([_HARMLESS_HUM_UV * (factor("uV", u) or 0.0) for u in stated])
         self._least_pickup = np.full(channels, np.inf)
         self._streak = {name: np.zeros(channels, dtype=int) for name in FAULTS}
 
@@ -113,7 +122,7 @@ class QualityMonitor:
         """Return where this window shows each fault. Comparisons with NaN history are false."""
         levels = self._levels
         alive = ~seen.constant & (seen.missing < 0.5)
-        humming = seen.hum > 0.25 * (seen.emg + seen.hum)
+        humming = (seen.hum > 0.25 * (seen.emg + seen.hum)) & (seen.hum > self._harmless**2)
         # Baseline wander always outweighs a resting muscle; it matters only when it is large.
         large = ~(decibels(seen.slow) < np.maximum(levels.floor_db + 10, levels.peak_db - 6))
         # A logger that repeats rows moves EMG's own power down the spectrum.

@@ -85,7 +85,7 @@ class AdmittanceController(Stage):
 
     def _halt(self) -> None:
         """A real robot keeps its last reference, which must not be one that moves."""
-        if self._last is not None and self.io.node and math.isfinite(self.params.pace):
+        if self._last is not None and self.io.timed and math.isfinite(self.params.pace):
             self._publish(Joints(self._last + LAST_WORD))
 
     def retune(self) -> None:
