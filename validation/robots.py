@@ -60,6 +60,6 @@ if __name__ == "__main__":
         times = []
         for number in (signal.SIGKILL, signal.SIGSTOP):
             # A domain each, as a killed bridge lingers in its own.
-            os.environ["ROS_DOMAIN_ID"] = str(101 - 2 * index - len(times))
+            os.environ["ROS_DOMAIN_ID"] = str(29 - 2 * index - len(times))
             times.append(seconds_to_safety(preset, number))
         print(f"{preset} | {times[0]:.2f} | {times[1]:.2f}")

@@ -147,6 +147,12 @@ class Drive:
         self._ramp_start, self._ramp_s = self.time, min(ramp_s, MAX_RAMP)
         return True
 
+    def torque_to_reach(self, qd: float, seconds: float) -> float:
+        """Return M dqd/dt, N m, for a ramp of the reference's velocity to `qd` over `seconds`."""
+        if self.holding or seconds <= 0:
+            return 0.0
+        return self.inertia * (qd - self._commanded().qd) / seconds
+
     def hold(self) -> None:
         """Stay at the present angle with the safe gains, until the next valid command."""
         self.holding = True

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from impedance_bridge.gains import GainMap
 from impedance_bridge.robot_params import RobotParams
+from impedance_bridge.ros.calls import ParameterReader
 from impedance_bridge.ros.controllers import CONTROLLERS, Controller
 from impedance_bridge.ros.heartbeat import HEARTBEAT, SILENT_TIMEOUTS, WATCHDOG, newest_only
 from impedance_core.messages import ERROR, WARN, Document, ros_class, to_stamp
@@ -19,8 +20,8 @@ _TICK_S = 0.02
 # The safe gains are repeated for this long, in case the controller finds new publishers late.
 _LINGER_S = 2.0
 _SETTLE_S = 0.2
-# The controller may find the watchdog later than the watchdog finds it.
-_MATCHING_S = 1.0
+# Its topics may be matched a little after its services.
+_MATCHING_S = 0.5
 _WIRING = ("controller", "controller_name", "joints", "mass", "stiffness_safe", "fixed_damping")
 
 
@@ -48,6 +49,7 @@ class Watchdog(Stage):
         self._described: Any = None
         self._bridge: RobotParams | None = None
         self._wiring: Any = None
+        self._echoes: dict[str, ParameterReader] = {}
         self._rescuing, self._apart_at = False, math.inf
         self._gains: np.ndarray | None = None
         self._controller: Controller | None = None
@@ -97,10 +99,20 @@ class Watchdog(Stage):
             self.io.finish()
         if now - self._said_at >= 0.1 and (self._rescuing or not silent):
             self._said_at = now
-            if not (self._controller and self._controller.connected):
+            if not self._reaches_controller(now):
                 self._apart_at = now
             ready = now - self._apart_at > _MATCHING_S
             self._say(Document(self._stamp, {"rescuing": self._rescuing, "ready": ready}))
+
+    def _reaches_controller(self, now: float) -> bool:
+        """Only an answer shows that the controller has found this node too."""
+        if not (self._controller and self._controller.connected):
+            return False
+        for name in self._controller.nodes[-1:]:
+            if name not in self._echoes:
+                self._echoes[name] = ParameterReader(self.io.node, name, ["use_sim_time"])
+            return self._echoes[name].poll(now) or not self._echoes[name].present
+        return True
 
     def _is_safe(self) -> bool:
         bridge, gains = self._bridge, self._gains

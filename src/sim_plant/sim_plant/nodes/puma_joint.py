@@ -17,7 +17,6 @@ from sim_plant.arm_params import OwnArmParams
 from sim_plant.command_clock import CommandClock
 from sim_plant.puma_joint import MAX_STIFFNESS, MAX_TORQUE, Drive, DrivenArm, PumaJoint
 
-_PUMA_INERTIA = 0.62  # kg·m², for which references give their feed-forward torque
 _PUSH_LASTS_S = 0.5
 
 
@@ -82,7 +81,8 @@ class PumaJointPlant(Stage):
         )
         for drive, q, qd, feedforward, stiffness, damping in rows:
             if not isinstance(drive, PumaJoint):
-                feedforward *= drive.inertia / _PUMA_INERTIA
+                # The reference's own is for the Puma's inertia, and is dropped while it is slowed.
+                feedforward = drive.torque_to_reach(qd, self._clock.step_s)
             if not drive.command(q, qd, feedforward, stiffness, damping, self._clock.step_s):
                 self.io.health.count("refused commands")
 
