@@ -42,7 +42,8 @@ class Heartbeat:
         self._process = None
         if own:
             domain = str(node.context.get_domain_id())
-            rules = {"__ns": node.get_namespace()}
+            # On /diagnostics the bridge speaks for its own watchdog.
+            rules = {"__ns": node.get_namespace(), "/diagnostics": "~/diagnostics"}
             rules |= {t.name: node.resolve_topic_name(t.name) for t in (HEARTBEAT, WATCHDOG)}
             words = [word for old, new in rules.items() for word in ("-r", f"{old}:={new}")]
             self._process = subprocess.Popen(
