@@ -2,7 +2,7 @@ format_version: 1
 protocol: nms_admittance
 experiment: nms_admittance
 description: Torque estimated from EMG moves the L-Exos through an admittance law.
-include: [nms_isometric.yaml]
+include: [nms_isometric.yaml, shared/movement.yaml]
 
 arguments:
   step: {default: "0.01"}

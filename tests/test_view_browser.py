@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from contextlib import closing, contextmanager
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +15,12 @@ from impedance_bringup.viewing import view_parameters
 from impedance_core import topics
 from impedance_core.local import LocalGraph
 from impedance_core.messages import Joints, Task
+from impedance_core.ros import trigger
 from impedance_core.session.folder import Session
+from impedance_core.session.progress import NOTES_FILE, read_lines
 from impedance_core.stage import Stage
 from impedance_protocols.wrist.free_play import FreePlay
+from impedance_viz.screen import screen
 
 # Without a GPU, a full-size 3-D picture would cost most of the test's time.
 COARSE = "?fixedDpr=0.1"
@@ -92,6 +96,10 @@ def played(needs_ros, chromium, tmp_path_factory):
             page.locator("input[value='5']").fill(typed)
             page.get_by_role("button", name="Apply to protocol").dispatch_event("click")
             page.get_by_text(answer).wait_for()
+        page.get_by_role("button", name="Repeat").dispatch_event("click")
+        page.get_by_text("no trial to repeat").wait_for()
+        page.get_by_label("Note").fill("a <b>loose</b> strap")
+        page.get_by_role("button", name="Keep the note").dispatch_event("click")
         page.get_by_role("button", name="Start").dispatch_event("click")
         page.locator(".state", has_text="free_play").wait_for()
         wait_for_seconds(page, 3)
@@ -124,10 +132,79 @@ def test_the_sliders_stiffen_the_robot_against_the_push(played):
     assert not session.trials
 
 
+def test_a_note_from_the_page_is_kept_and_reported_as_text(played):
+    session, _ = played
+    assert [n["text"] for n in read_lines(session.path / NOTES_FILE)] == ["a <b>loose</b> strap"]
+    assert "a &lt;b&gt;loose" in (session.path / "report.html").read_text()
+
+
 def test_the_participants_page_has_the_task_and_nothing_else(played):
     _, seen = played
     assert 'class="target"' in seen
     assert not re.search(r'class="cursor"|<button|<input|tracking|[Pp]ush"', seen)
+
+
+# The page replaces its picture for every task, and this notes each one.
+FOLLOW = """window.seen = [];
+new MutationObserver(() => {
+    const one = (name) => document.querySelector(name);
+    const top = (name) => one(name) && +one(name).getAttribute("y");
+    seen.push({
+        words: one(".instruction")?.textContent, count: one(".countdown")?.textContent,
+        x: one("circle.target")?.cx.baseVal.value, preview: !!one(".preview .target"),
+        effort: top(".effort"), goal: top(".stiffen"), done: one(".progress")?.width.baseVal.value,
+    });
+}).observe(document, {childList: true, subtree: true});"""
+
+
+def test_the_screen_paces_a_whole_calibration(needs_ros, chromium, tmp_path):
+    """`pytest --basetemp=DIR` keeps the screenshots."""
+    config = tmp_path / "patient.yaml"
+    config.write_text(
+        "format_version: 1\ninclude: [aic_up_tracking.yaml]\n"
+        "design: {blocks: {push: null, tracking: {trial: {track: {time: 2}}, rest: 5}}}\n"
+        "words: {Get ready.: Gleich <b>los</b>., flex: beugen}\n"
+    )
+    words = [config, "view:=web", "side:=left", "range:=1,0.5", "speed:=5", f"out:={tmp_path}/out"]
+    words += ["protocol.autostart:=false", "namespace:=patient"]
+    with serving(chromium, "run", *words) as (process, context, _, screen_url):
+        page = context.new_page()
+        page.add_init_script(FOLLOW)
+        page.goto(screen_url)
+        page.get_by_text("Paused").wait_for()
+        assert trigger.call("task/start", "patient", 60)[0]
+        page.locator(".end").wait_for()
+        process.wait(150)
+        seen = page.evaluate("seen")
+        page.screenshot(path=tmp_path / "end.png")
+        assert "Thank you" in page.inner_text("body")
+        # The run waits for no camera, so the pictures are those of its stored tasks.
+        layout = view_parameters("aic_up_tracking", {"side": "left"})
+        tasks = Session(tmp_path / "out").read(topics.TASK)
+        for n, (_, group) in enumerate(groupby(tasks[:-1], lambda t: (t.instruction, t.coming))):
+            if n in (2, 3, 4, 5, 8):
+                shown = list(group)
+                picture = screen(shown[len(shown) * 2 // 3], layout)
+                page.evaluate(
+                    "html => { pictures.close(); document.body.innerHTML = html }", picture
+                )
+                page.screenshot(path=tmp_path / f"{n}.png")
+    steps = [(words, list(group)) for words, group in groupby(seen, lambda s: s["words"]) if words]
+    efforts = [n for n, (words, _) in enumerate(steps) if words.startswith(("Follow", "Make"))]
+    assert len(efforts) == 7
+    for n in efforts:
+        words, before = steps[n - 1]
+        assert words == f"Gleich <b>los</b>. {steps[n][0]}" and all(s["preview"] for s in before)
+        counts = [int(count) for count, _ in groupby(s["count"] for s in before)]
+        assert counts == sorted(counts, reverse=True) and set(counts) <= {1, 2, 3}
+    # A left wrist flexes to the right, and this one extends half as far.
+    sweep = [s["x"] for s in steps[efforts[0]][1]]
+    assert max(sweep) > 1.5 * -min(sweep) > 0
+    fist = steps[efforts[3]][1]
+    assert fist[-1]["effort"] < fist[0]["effort"] and fist[-1]["goal"] is not None
+    done = [s["done"] for s in seen if s["done"] is not None]
+    assert done == sorted(done) and (done[0], done[-1]) == (0, 400)
+    assert any(s["count"] == "4" and s["words"] == "Relax." for s in seen)
 
 
 def test_a_session_plays_back_and_seeks(played, chromium):

@@ -57,7 +57,7 @@ programs:
     package: impedance_viz
     executable: web_view
     when: {view: [web]}
-    parameters: {title: $(protocol), port: $(port), listen: $(listen), source: $(source)}
+    parameters: {title: $(protocol), port: $(port), listen: $(listen), source: $(source), side: $(side), words: $(words)}
     parameters_when:
       <<: *layouts
       experiment=aic_up_tracking: {sliders: [movement, cocontraction, push]}

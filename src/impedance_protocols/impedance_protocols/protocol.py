@@ -96,7 +96,7 @@ class CuedParams(ProtocolParams):
             )
 
 
-class MovementParams(CuedParams):
+class RangeParams(CuedParams):
     """Parameters of a protocol in which a person follows or reaches for a target."""
 
     range: tuple[Annotated[float, Field(ge=0.1, le=1)], ...] = Field(
@@ -190,6 +190,8 @@ class Protocol(Stage):
 
     def announce(self, task: Task, rest: Task = _REST) -> Script[None]:
         """Preview an effort and count down to it. Meanwhile the person and the plant do `rest`."""
+        if self.params.countdown_s:
+            self.say(f"Get ready: {task.instruction}")
         coming = {key: getattr(task, key) for key in _PREVIEWED}
         coming["instruction"] = self._words(task.instruction)
         yield from self.hold(self.params.countdown_s, replace(rest, coming=coming))
@@ -202,19 +204,24 @@ class Protocol(Stage):
             yield item
         self._part[2] = 1.0
 
-    def attempt(
-        self, trial: Callable[[], Script[ResultT]], needed: bool = False
-    ) -> Script[ResultT | None]:
+    def attempt(self, trial: Callable[[], Script[ResultT]]) -> Script[ResultT | None]:
         """Run a trial and the rest after it, which the experimenter may repeat or skip.
 
         What an abandoned attempt recorded is dropped, and its number is not used again.
-        A skipped trial returns None; one that is `needed` cannot be skipped.
+        A skipped trial returns None.
         """
+        return self._attempts(trial, ("repeat", "skip"))
+
+    def required(self, trial: Callable[[], Script[ResultT]]) -> Script[ResultT]:
+        """Like `attempt`, for a trial that a calibration needs: it cannot be skipped."""
+        return self._attempts(trial, ("repeat",))
+
+    def _attempts(self, trial: Callable[[], Script[Any]], allowed: tuple[str, ...]) -> Script[Any]:
         steering = self._steering
         while True:
             number, script = self._trial, trial()
             self.guarding.forget(self.frame.stamp)
-            steering.allowed, self._unconfirmed = ("repeat", "skip")[: 2 - needed], []
+            steering.allowed, self._unconfirmed = allowed, []
             try:
                 while not steering.request:
                     yield next(script)

@@ -39,6 +39,13 @@ def person_of(session: Session) -> str:
     return given.get("person") or f"seed {given.get('seed')}" * (given.get("source") == "sim")
 
 
+def abandoned(session: Session) -> set[tuple[Any, Any]]:
+    """Return the block and the number of each attempt that the experimenter gave up."""
+    notes = read_lines(session.path / NOTES_FILE)
+    given_up = (n for n in notes if n.get("kind") != "note" and not n.get("resumed"))
+    return {(note.get("block"), note.get("trial")) for note in given_up}
+
+
 def _about(sessions: Sequence[Session]) -> dict[str, str]:
     """Say when, who and what, and which release recorded it."""
     graphs = [session.graph for session in sessions]
@@ -71,6 +78,14 @@ def _add_notes(sessions: Sequence[Session], report: Report) -> None:
     report.heading("The experimenter's notes")
     titles = ["person", "at", "block", "trial", "kind", "text"]
     report.table(titles, [[note.get(key) for key in titles] for note in notes])
+
+
+def _add_words(session: Session, report: Report) -> None:
+    """List what the person was told, if the config has words of its own."""
+    if any(node.parameters.get("words") for node in session.graph.nodes.values()):
+        said = dict.fromkeys(task.instruction for task in session.read(topics.TASK))
+        report.heading("Instructions")
+        report.table(["as shown"], [[sentence] for sentence in said if sentence])
 
 
 def add_trials(session: Session, report: Report) -> None:
@@ -108,6 +123,7 @@ def report_session(session: Session, **more: Any) -> list[str]:
         report.notices.append(f"The bag lacks {missed} messages.")
     _add_notes([session], report)
     more["guard"] = add_guard(session, report)
+    _add_words(session, report)
     more["signal_quality"] = add_quality(session, report)
     more["changes"] = add_changes(session, report)
     health = _add_health(session, report)

@@ -3,7 +3,7 @@
 import importlib.util
 import math
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -96,6 +96,10 @@ class Layout(Params):
     tasks: list[str] = Field(
         default=[], description="PHASES = KIND SPAN UNIT: how to draw targets; * is any phase"
     )
+    side: Literal["right", "left"] = Field(
+        default="right", description="the person's arm; left mirrors the dial of their screen"
+    )
+    words: str = Field(default="", description="the config's section `words`, as JSON")
     origin: list[float] = Field(
         default=[0.0, 0.0, 0.0],
         min_length=3,

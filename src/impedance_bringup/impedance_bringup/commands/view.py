@@ -34,6 +34,8 @@ def _run(options: argparse.Namespace) -> None:
 
     session = Session(options.session)
     ran = {name: session.graph.arguments.get(key, "") for key, name in _OF_THE_ARM.items()}
+    ran["side"] = "left" if session.graph.arguments.get("side") == "left" else "right"
+    ran["words"] = "".join(n.parameters.get("words", "") for n in session.graph.nodes.values())
     given = parse_assignments(options.assignments)
     if ran["arm"] and "robot" in given:
         given["arm"] = given.pop("robot")

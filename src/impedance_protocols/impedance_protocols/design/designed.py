@@ -33,7 +33,7 @@ from impedance_protocols.design.condition_controller import GAINS_KEY, Commandin
 from impedance_protocols.design.format import Condition, Design, Gains, Value
 from impedance_protocols.design.order import Step, counterbalanced, number_of, steps
 from impedance_protocols.design.phase import RunningPhase
-from impedance_protocols.protocol import MovementParams, Script
+from impedance_protocols.protocol import RangeParams, Script
 from impedance_protocols.questionnaire import Form
 from impedance_protocols.ramp.capture import BlockCapture
 from impedance_protocols.wrist.protocol import RELAX, WristProtocol
@@ -42,7 +42,7 @@ from impedance_protocols.wrist.protocol import RELAX, WristProtocol
 PLAIN = ""
 
 
-class DesignParams(MovementParams):
+class DesignParams(RangeParams):
     design: str = Field(default="", description="the config's section `design`, as JSON")
     person: str = Field(default="", description="its number chooses the order of conditions")
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -12,7 +13,7 @@ from impedance_core.messages import Task
 from impedance_core.plant_commands import ExoCommand
 from impedance_core.scores import rmse
 from impedance_protocols.exo.nms_isometric import IsometricParams, NmsIsometric
-from impedance_protocols.protocol import Script
+from impedance_protocols.protocol import RangeParams, Script
 
 #: Cycles per second.
 SPEEDS = {"slow": 0.2, "medium": 0.35, "fast": 0.5}
@@ -29,7 +30,7 @@ _SWEEP_S, _SWEEP_HERTZ, _SWEEP_TRAVEL = 20.0, np.array([0.25, 0.3]), 1.1 * TRAVE
 _FOLLOW = "Follow the target with your arm."
 
 
-class MovementParams(IsometricParams):
+class MovementParams(IsometricParams, RangeParams):
     conditions: tuple[Literal["emg", "blended", "unassisted"], ...] = Field(
         default=("emg", "unassisted"), min_length=1, description="the controllers to compare"
     )
@@ -44,9 +45,9 @@ class MovementParams(IsometricParams):
     )
 
 
-def cue(time: float, hertz: float) -> Array:
+def cue(time: float, hertz: float, share: float = 1.0) -> Array:
     """Return shoulder and elbow angles (rad) that rise and fall together, from rest at time 0."""
-    return START + TRAVEL * math.sin(math.pi * hertz * time) ** 2
+    return START + share * TRAVEL * math.sin(math.pi * hertz * time) ** 2
 
 
 def force_parts(phase: Array, force: Array) -> dict[str, float]:
@@ -75,13 +76,14 @@ class NmsAdmittance(NmsIsometric):
         yield from super().before_fit()
         sweeps = self.params.sweeps
         for number in range((3 if self._paper else 1) if sweeps < 0 else sweeps):
-            yield f"sweep{number + 1}", self._sweep()
+            yield f"sweep{number + 1}", self.required(self._sweep)
 
     def with_model(self) -> Iterable[tuple[str, Script[None]]]:
         rng = np.random.default_rng(self.params.seed)
         for speed in dict.fromkeys(self.params.speeds or (SPEEDS if self._paper else ["medium"])):
             for condition in rng.permutation(sorted(set(self.params.conditions))):
-                yield f"{speed}_{condition}", self._follow(speed, str(condition))
+                trial = partial(self._follow, speed, str(condition))
+                yield f"{speed}_{condition}", self.attempt(trial)
 
     def play(self) -> Script[None]:
         yield from self.hold(math.inf, CONDITIONS["emg"].onto(Task(phase="play")))
@@ -99,24 +101,28 @@ class NmsAdmittance(NmsIsometric):
     def _sweep(self) -> Script[None]:
         """Move the unassisted device, to train the model between the poses and at low force."""
         yield from self.move_to(START)
+        yield from self.announce_at(START, self._show(START, "unassisted"))
         self.say(_FOLLOW)
         first, rows = self.frame.stamp, []
-        for t in self.during(_SWEEP_S):
+        share, tempo = self.params.scaled(1.0), self.params.tempo
+        for t in self.during(_SWEEP_S / tempo, shown=True):
             rows.append(self._row(first))
-            target = START + _SWEEP_TRAVEL * np.sin(np.pi * _SWEEP_HERTZ * t) ** 2
+            target = START + share * _SWEEP_TRAVEL * np.sin(np.pi * _SWEEP_HERTZ * tempo * t) ** 2
             yield self._show(target, "unassisted")
         self._keep(rows, "training")
 
     def _follow(self, speed: str, condition: str) -> Script[None]:
         yield from self.move_to(START)
+        yield from self.announce_at(START, self._show(START, "unassisted"))
         self.say(_FOLLOW)
-        hertz, cycles = SPEEDS[speed], self.params.cycles or (5 if self._paper else 2)
+        hertz, share = SPEEDS[speed] * self.params.tempo, self.params.scaled(1.0)
+        cycles = self.params.cycles or (5 if self._paper else 2)
         first, phase, rows = self.frame.stamp, [], []
-        for t in self.during((1 + cycles) / hertz):
+        for t in self.during((1 + cycles) / hertz, shown=True):
             if t * hertz >= 1:
                 phase.append(2 * math.pi * hertz * t)
-                rows.append((cue(t, hertz), self.angles, self.force))
-            yield self._show(cue(t, hertz), condition)
+                rows.append((cue(t, hertz, share), self.angles, self.force))
+            yield self._show(cue(t, hertz, share), condition)
         resting = []
         for _ in self.during(_STILL_S):
             resting.append(self.angles)

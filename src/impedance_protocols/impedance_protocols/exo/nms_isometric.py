@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -77,6 +78,7 @@ class NmsIsometric(Protocol):
     """
 
     PARAMS = IsometricParams
+    COUNTED = True
 
     def __init__(self, params: Any, io: Io) -> None:
         params.check_model("nms")
@@ -155,6 +157,10 @@ class NmsIsometric(Protocol):
         for _ in self.during(1.0):
             yield self._at(pose, task)
 
+    def announce_at(self, pose: Any, task: Task) -> Script[None]:
+        """Count down to an effort, while the device keeps a pose."""
+        return self.announce(task, ExoCommand(pose=tuple(pose)).onto(_STILL))
+
     def _at(self, pose: Any, task: Task) -> Task:
         """Add the force cursor, and the pose for the device."""
         cursor = self.force.tolist() if np.isfinite(self.force).all() else []
@@ -166,13 +172,19 @@ class NmsIsometric(Protocol):
         seconds, pause_s = (10.0, 10.0) if self._paper else (2.0, 0.5)
         rests = [(yield from self._level(REST, min(seconds, 5.0), channels))]
         self._require_force()
-        efforts = []
-        for name, direction in DIRECTIONS.items():
-            words = f"Push {name} as hard as you can, with your elbow fixed at 90°."
-            task = Task(phase="mvc", instruction=words, target=direction)
-            efforts.append((yield from self._level(task, seconds, channels)))
+
+        def effort(task: Task) -> Script[Array]:
+            yield from self.announce(task)
+            level = yield from self._level(task, seconds, channels)
             self.say(REST.instruction)
             yield from self.hold(self.params.pause or pause_s, REST)
+            return level
+
+        efforts = []
+        for name, direction in self.counted(DIRECTIONS.items()):
+            words = f"Push {name} as hard as you can, with your elbow fixed at 90°."
+            task = Task(phase="mvc", instruction=words, target=direction)
+            efforts.append((yield from self.required(partial(effort, task))))
         levels = np.array(rests), np.array(efforts)
         model = normalisation_from(channels, self.params.preprocessing, *levels)
         if lacking := [name for name in channels if not model or name not in model.channels]:
@@ -188,7 +200,7 @@ class NmsIsometric(Protocol):
         """Return the envelopes of a hold, once the person has had a second to react."""
         self.say(task.instruction)
         frames = []
-        for t in self.during(seconds):
+        for t in self.during(seconds, shown=True):
             if t >= 1.0:
                 frames.append(self.frame.pick(channels))
             yield task
@@ -206,8 +218,8 @@ class NmsIsometric(Protocol):
         names = [*DIRECTIONS, *["stiffen"] * (self.params.stiffen > 0)]
         trials = [(name, part) for name in names for part in ("training", "validation")]
         done = []
-        for name, part in (trials[index] for index in self.rng.permutation(len(trials))):
-            done.append(((yield from self._reach(pose, name, part)), part))
+        for name, part in self.counted(trials[n] for n in self.rng.permutation(len(trials))):
+            done.append(((yield from self.required(partial(self._reach, pose, name, part))), part))
         for rows, part in done:
             self._keep(rows, part)
 
@@ -225,12 +237,28 @@ class NmsIsometric(Protocol):
         self._require_force()
         for pose in [CHECK_POSE, *(self._poses if self.params.model and self._paper else ())]:
             yield from self.move_to(pose)
-            for name in self.rng.permutation(list(DIRECTIONS)):
-                yield from self._reach(pose, str(name), "check")
+            for name in self.counted(self.rng.permutation(list(DIRECTIONS))):
+                yield from self.attempt(partial(self._reach, pose, str(name), "check"))
 
     def _reach(self, pose: Any, direction: str, part: str) -> Script[list[Row]]:
         """Keep the cursor still, hold it in the target, and bring it back."""
+        if direction == "stiffen":
+            words = "Stiffen your arm a little, without pushing."
+            task = replace(
+                _STILL, phase="push", instruction=words, cocontraction=self.params.stiffen
+            )
+        else:
+            target = [self.params.force * share for share in DIRECTIONS[direction]]
+            task = Task(phase="push", instruction=f"Push {direction}.", target=target)
+        # A trial begins with stillness, which the end of a countdown supplies if there is one.
+        still_s, began = 2.0 if self._paper else 0.2, self.time
         first, rows = self.frame.stamp, []
+        for shown in self.announce_at(pose, replace(task, tolerance=self.params.tolerance)):
+            if self.time - began < self.params.countdown_s - still_s:
+                first = self.frame.stamp
+            else:
+                rows.append(self._row(first))
+            yield shown
 
         def until_held(task: Task, seconds: float, longest: float) -> Script[bool]:
             inside_since = math.inf
@@ -243,20 +271,13 @@ class NmsIsometric(Protocol):
                     return True
             return False
 
-        yield from until_held(_STILL, math.inf, 2.0 if self._paper else 0.2)
+        yield from until_held(_STILL, math.inf, still_s - self.params.countdown_s)
         start = self.time
+        self.say(task.instruction)
         if direction == "stiffen":
-            words = "Stiffen your arm a little, without pushing."
-            self.say(words)
-            task = replace(
-                _STILL, phase="push", instruction=words, cocontraction=self.params.stiffen
-            )
             yield from until_held(task, math.inf, _STIFFEN_S)
             reached = None
         else:
-            self.say(words := f"Push {direction}.")
-            target = [self.params.force * share for share in DIRECTIONS[direction]]
-            task = Task(phase="push", instruction=words, target=target)
             reached = yield from until_held(task, self.params.hold, _LONGEST_REACH_S)
         reach_s = self.time - start
         yield from until_held(replace(_STILL, phase="return"), 0.0, _LONGEST_REACH_S)

@@ -6,8 +6,9 @@ maximum voluntary force (MVF).
 
 import math
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -78,6 +79,7 @@ class VirtualStiffness(Protocol):
     """
 
     PARAMS = ForceParams
+    COUNTED, MAXIMAL = True, ("push",)
 
     def __init__(self, params: ForceParams, io: Io) -> None:
         params.check_model("force")
@@ -145,10 +147,12 @@ class VirtualStiffness(Protocol):
             raise InputError(
                 "no force is measured, so H cannot be fitted; add force:=SENSOR or model:=MODEL"
             )
-        peak, largest = np.zeros(len(rest)), []
-        for direction in self.rng.permutation(directions):
+
+        def effort(direction: Array) -> Script[tuple[Array, float]]:
             words = "Push as hard as you can towards the target."
-            push, forces = Task(phase="push", instruction=words, target=direction.tolist()), []
+            push = Task(phase="push", instruction=words, target=direction.tolist())
+            yield from self.announce(push)
+            peak, forces = np.zeros(len(rest)), []
             for t in self.during(2.0 * pace):
                 peak = np.fmax(peak, self.now.envelope)
                 forces.append(
@@ -156,8 +160,14 @@ class VirtualStiffness(Protocol):
                 )
                 yield push if t < 1.25 * pace else RELAX
             # A percentile, so that one wild reading does not set the scale of every target.
-            largest.append(float(np.percentile(np.nan_to_num(forces, posinf=0.0), 85)))
-            self.record(target=direction, force_n=largest[-1])
+            force = float(np.percentile(np.nan_to_num(forces, posinf=0.0), 85))
+            self.record(target=direction, force_n=force)
+            return peak, force
+
+        peak, largest = np.zeros(len(rest)), []
+        for direction in self.counted(self.rng.permutation(directions)):
+            own, force = yield from self.required(partial(effort, direction))
+            peak, largest = np.fmax(peak, own), [*largest, force]
         if not np.median(largest) > 0:
             raise InputError("no force in the MVF block; check the sensor, and push when asked")
         self.memory["cursor"] = {"mvf": float(np.median(largest))} | (
@@ -189,22 +199,51 @@ class VirtualStiffness(Protocol):
     def _targets(self, count: int, shake: float) -> Script[None]:
         order = np.concatenate([self.rng.permutation(20) for _ in range(math.ceil(count / 20))])
         words = "Reach the target and stay in it." + " Stiffen to steady the cursor." * (shake > 0)
-        for index in order[:count]:
+
+        def trial(target: Array) -> Script[None]:
             yield from self._rest()
-            outcome = yield from self._reach(TARGET_RADIUS * dodecahedron()[index], shake, words)
+            yield from self._announce(Task(instruction=words, target=target.tolist()))
+            outcome = yield from self._reach(target, shake, words)
             self.record(**outcome)
+
+        for index in self.counted(order[:count]):
+            yield from self._fitted(partial(trial, TARGET_RADIUS * dodecahedron()[index]))
 
     def _cocontract(self, count: int) -> Script[None]:
         shake = float(np.median(self.params.shake))
-        for _ in range(count):
+
+        def trial() -> Script[None]:
             yield from self._rest()
             watch, rows = Task(phase="watch", instruction="Stay relaxed, and watch."), []
-            for t in self.during(0.5 + HOLD_S):
+            yield from self._announce(watch)
+            for t in self.during(0.5 + HOLD_S, shown=True):
                 rows += [self.now] * (t >= 0.5)
                 yield self._shown(watch, shake)
             words = "Stiffen your arm to steady the cursor, without pushing."
             outcome = yield from self._reach(np.zeros(3), shake, words)
             self.record(**outcome, relaxed=self._measures(rows))
+
+        for _ in self.counted(range(count)):
+            yield from self._fitted(trial)
+
+    def _fitted(self, trial: Callable[[], Script[None]]) -> Script[None]:
+        """Attempt a trial, and keep the frames of an abandoned attempt out of the fit."""
+        kept = len(self.memory.get("envelopes", ()))
+
+        def forget() -> None:
+            for key in ("envelopes", "force"):
+                del self.memory.get(key, [])[kept:]
+
+        def afresh() -> Script[bool]:
+            forget()
+            yield from trial()
+            return True
+
+        if not (yield from self.attempt(afresh)):
+            forget()
+
+    def _announce(self, task: Task) -> Script[None]:
+        return self.announce(replace(task, tolerance=TOLERANCE), self._setup(0.0).onto(RELAX))
 
     def _rest(self) -> Script[None]:
         task = replace(RELAX, target=[0.0] * 3, tolerance=REST_TOLERANCE)
@@ -261,8 +300,11 @@ class VirtualStiffness(Protocol):
                 envelope = rest + (peak - rest) * envelope
             self.memory["envelopes"].append(envelope)
             self.memory["force"].append(self.now.force)
+        return self._setup(shake).onto(replace(task, cursor=self._cursor()))
+
+    def _setup(self, shake: float) -> CursorSetup:
         setup = {key: np.asarray(value).tolist() for key, value in self.memory["cursor"].items()}
-        return CursorSetup(**setup, shake=shake).onto(replace(task, cursor=self._cursor()))
+        return CursorSetup(**setup, shake=shake)
 
 
 main = VirtualStiffness.main

@@ -68,6 +68,7 @@ class RampImpedance(Protocol):
     """
 
     PARAMS = RampParams
+    COUNTED = True
 
     def __init__(self, params: RampParams, io: Io) -> None:
         params.check_model("impedance --emg")
@@ -133,11 +134,10 @@ class RampImpedance(Protocol):
     def _mvc(self) -> Script[None]:
         centre, zero = yield from self._steady(_RELAX, 1.0)
         torques: dict[str, list[float]] = {name: [] for name in DIRECTIONS}
-        for name, sign in [*DIRECTIONS.items()] * self._size.repeats:
+        for name, sign in self.counted([*DIRECTIONS.items()] * self._size.repeats):
             words = f"{_VERBS[sign]} your elbow as hard as you can."
             task = Task(phase="mvc", instruction=words, target=[sign])
-            torques[name].append((yield from self._steady(task, 2.0))[1] - zero)
-            yield from self._rest(self._pause_s)
+            torques[name].append((yield from self.required(partial(self._maximal, task))) - zero)
         # Signed as the sensor reads them, so that either convention gives the same cursor.
         mvc = {name: max(values, key=abs) for name, values in torques.items()}
         if min(map(abs, mvc.values())) < _WEAKEST_MVC or math.prod(mvc.values()) > 0:
@@ -154,11 +154,17 @@ class RampImpedance(Protocol):
         self.memory.update(centre=centre, zero=zero, mvc=mvc, used=used)
         self.record(mvc_nm={name: abs(torque) for name, torque in mvc.items()}, used_nm=used)
 
+    def _maximal(self, task: Task) -> Script[float]:
+        yield from self.announce(task)
+        _, torque = yield from self._steady(task, 2.0)
+        yield from self._rest(self._pause_s)
+        return torque
+
     def _steady(self, task: Task, seconds: float) -> Script[list[float]]:
         """Return the median angle and torque over the second half of a hold."""
         self.say(task.instruction)
         rows = []
-        for t in self.during(seconds):
+        for t in self.during(seconds, shown=True):
             row = self._measured("position"), self._measured("effort")
             if t >= seconds / 2 and np.isfinite(row).all():
                 rows.append(row)
@@ -238,8 +244,10 @@ class RampImpedance(Protocol):
         """
         mechanics = self._sampled if self.io.is_published(topics.MECHANICS) else self._single
         captures: Sequence[BlockCapture | JointCapture] = (self._emg, mechanics)
-        failures = 0
-        while failures < _TRIES:
+
+        def once() -> Script[tuple[str, int]]:
+            if (first := task(-lead_s)) and first is not _RELAX:
+                yield from self.announce(first)
             for capture in captures:
                 capture.begin()
             began = self.frame.stamp
@@ -247,6 +255,11 @@ class RampImpedance(Protocol):
             if outcome:
                 self.io.log(f"{name} starts again: {outcome}", "warning")
             yield from self._rest(self._pause_s if pause_s is None else pause_s)
+            return outcome, began
+
+        failures = 0
+        while failures < _TRIES:
+            outcome, began = yield from self.required(once)
             if not outcome:
                 start, end = began + to_stamp(lead_s), began + to_stamp(lead_s + seconds)
                 for _ in self.during(2.0):  # the samples may trail the envelope frames
@@ -269,7 +282,7 @@ class RampImpedance(Protocol):
     ) -> Script[str]:
         """Return why the attempt was given up, or nothing."""
         began, holds = self.frame.stamp, self.guarding.holds
-        for t in self.during(lead_s + seconds):
+        for t in self.during(lead_s + seconds, shown=True):
             # Going on after a pause would bring the whole load back in one step.
             late = abs(self.frame.stamp - began - to_stamp(t)) > to_stamp(0.001)
             if late or self.guarding.holds != holds:
@@ -287,10 +300,12 @@ class RampImpedance(Protocol):
     def _stiffen(self) -> Script[None]:
         """Ask for three levels of co-contraction, with nothing to perturb the arm."""
         for level, words in ((0.0, "Relax."), (0.4, "Stiffen a little."), (0.8, "Stiffen firmly.")):
-            self.say(words)
             task = replace(_RELAX, phase="stiffen", instruction=words, cocontraction=level)
+            if level:
+                yield from self.announce(task)
+            self.say(words)
             gains = []
-            for t in self.during(self._size.contraction_s):
+            for t in self.during(self._size.contraction_s, shown=True):
                 if t >= _SETTLE_S and self.seen[1] and self.seen[1].names:
                     gains.append((self.seen[1].position[0], self.seen[1].velocity[0]))
                 yield task

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 from pydantic import Field
@@ -44,6 +45,7 @@ class Record(Protocol):
     """Frames that the quality checks mark are never used, and a spoilt hold is repeated."""
 
     PARAMS = RecordParams
+    COUNTED = True
 
     def __init__(self, params: RecordParams, io: Io) -> None:
         super().__init__(params, io)
@@ -63,7 +65,7 @@ class Record(Protocol):
         repeats, pause_s = (3, 60.0) if params.size == "paper" else (1, 3.0)
         rests = yield from self._measure(_RELAX, 5.0, 0.0)
         efforts = []
-        for task in [*tasks] * repeats:
+        for task in self.counted([*tasks] * repeats):
             efforts += yield from self._measure(task, params.hold, params.pause or pause_s)
         names = self.frame.names
         model = normalisation_from(names, params.preprocessing, np.array(rests), np.array(efforts))
@@ -81,18 +83,7 @@ class Record(Protocol):
         tries = []
         wanting = set(self.frame.names) - self._hopeless
         for _ in range(_TRIES):
-            self.say(task.instruction)
-            stamps, frames = [], []
-            for t in self.during(seconds):
-                if t >= _SETTLE_S:
-                    stamps.append(self.frame.stamp)
-                    frames.append(self.frame.position)
-                yield task
-            if task is not _RELAX:
-                self.say(_RELAX.instruction)
-            # The verdicts on the hold's end come a little later.
-            yield from self.hold(max(pause_s, 1.0), _RELAX)
-            tries.append(self._level(np.array(stamps), np.array(frames)))
+            tries.append((yield from self.required(partial(self._try, task, seconds, pause_s))))
             levels = dict(zip(self.frame.names, tries[-1].tolist(), strict=True))
             clean = {name: level for name, level in levels.items() if math.isfinite(level)}
             spoilt = [name for name in levels if name not in clean]
@@ -103,6 +94,22 @@ class Record(Protocol):
         # A dead channel must not make the person repeat every contraction.
         self._hopeless |= wanting
         return tries
+
+    def _try(self, task: Task, seconds: float, pause_s: float) -> Script[Array]:
+        if task is not _RELAX:
+            yield from self.announce(task, _RELAX)
+        self.say(task.instruction)
+        stamps, frames = [], []
+        for t in self.during(seconds, shown=True):
+            if t >= _SETTLE_S:
+                stamps.append(self.frame.stamp)
+                frames.append(self.frame.position)
+            yield task
+        if task is not _RELAX:
+            self.say(_RELAX.instruction)
+        # The verdicts on the hold's end come a little later.
+        yield from self.hold(max(pause_s, 1.0), _RELAX)
+        return self._level(np.array(stamps), np.array(frames))
 
     def _level(self, stamps: np.ndarray, frames: Array) -> Array:
         names = list(self.frame.names)

@@ -3,6 +3,7 @@
 import importlib
 import math
 from collections.abc import Iterable
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -22,6 +23,7 @@ from impedance_protocols.tele.task import CONDITIONS, TRIAL_SECONDS, Scene, Tele
 from sim_plant.participant import ParticipantParams
 
 _RELAX = Task(phase="relax", instruction="Relax.")
+_WAIT = Task(phase="wait", instruction="Relax.")
 _STIFFEN = Task(phase="stiffen", instruction="Stiffen firmly, without moving.", cocontraction=1.0)
 _STEADY = "Stiffen when the tool is pushed off its path. Otherwise relax."
 _HOLD_S, _SETTLE_S = 3.0, 1.5
@@ -71,6 +73,7 @@ class TeleImpedance(Protocol):
     """
 
     PARAMS = TeleParams
+    COUNTED = True
 
     def __init__(self, params: TeleParams, io: Io) -> None:
         self._simulated = params.robot == "sim"
@@ -118,6 +121,7 @@ class TeleImpedance(Protocol):
     def _measure_range(self) -> Script[None]:
         for _ in range(_TRIES):
             relaxed = yield from self._median_estimate(_RELAX)
+            yield from self.announce(_STIFFEN, _RELAX)
             stiff = yield from self._median_estimate(_STIFFEN)
             if 0 < len(relaxed) == len(stiff) and np.all(
                 stiff - relaxed > _LEAST_RISE * np.abs(relaxed)
@@ -134,7 +138,7 @@ class TeleImpedance(Protocol):
     def _median_estimate(self, task: Task) -> Script[Array]:
         self.say(task.instruction)
         rows = []
-        for t in self.during(_HOLD_S):
+        for t in self.during(_HOLD_S, shown=True):
             if t >= _SETTLE_S and self._bridge.get("estimate"):
                 rows.append(self._bridge["estimate"])
             yield task
@@ -148,7 +152,7 @@ class TeleImpedance(Protocol):
             reason = self._bridge["reason"]
             if self._simulated and reason != "stopped" and self.time - start > _PATIENCE_S:
                 raise InputError(f"the bridge cannot be enabled: {reason}; check the EMG")
-            yield self._with(Task(phase="wait", instruction="Relax."), enable=self._simulated)
+            yield self._with(_WAIT, enable=self._simulated)
 
     def _free(self) -> Script[None]:
         task = Task(phase="free", instruction="Stiffen to make the robot stiff.")
@@ -159,14 +163,18 @@ class TeleImpedance(Protocol):
     def _round(self) -> Script[None]:
         round_ = TeleRound(self.rng, self.params.force)
         self.say(_STEADY)
-        for condition in round_.conditions:
+        for condition in self.counted(round_.conditions):
             for _ in range(_TRIES):
-                yield from self._await_bridge()
-                if (yield from self._trial_of(round_, condition)):
+                if (
+                    yield from self.attempt(partial(self._trial_of, round_, condition))
+                ) is not False:
                     break
 
     def _trial_of(self, round_: TeleRound, condition: str) -> Script[bool]:
         """Run one trial, and return whether it was completed."""
+        yield from self._await_bridge()
+        yield from self.announce(Task(instruction=_STEADY), self._with(_WAIT))
+        yield from self._await_bridge()
         if self._origin is None:
             self._origin = np.concatenate([self.seen[2].position, self.seen[2].orientation])
         rows = []

@@ -18,7 +18,7 @@ from impedance_core.params import tunable
 from impedance_core.plant_commands import JointPush
 from impedance_core.session.progress import MODEL_FILE
 from impedance_core.stage import Io
-from impedance_protocols.protocol import MovementParams, Script
+from impedance_protocols.protocol import RangeParams, Script
 from impedance_protocols.questionnaire import Form
 from impedance_protocols.wrist.protocol import RELAX, WristProtocol
 from impedance_protocols.wrist.reach import FIELD_REACH, Reach
@@ -35,7 +35,7 @@ Either = AicUpModel | BaselineModel
 MODELS: dict[str, type[Either]] = {"aic_up": AicUpModel, "baseline": BaselineModel}
 
 
-class ReachingParams(MovementParams):
+class ReachingParams(RangeParams):
     amputee: bool = Field(
         default=False, description="train on the cue, not a measured angle; ask every ten trials"
     )

@@ -49,7 +49,7 @@ def _first(joints: Joints | None) -> float:
 
 
 class WristProtocol(Protocol):
-    """A subclass supplies `fit` and `blocks`, and has `MovementParams`."""
+    """A subclass supplies `fit` and `blocks`, and has `RangeParams`."""
 
     COUNTED = True
 
@@ -120,7 +120,7 @@ class WristProtocol(Protocol):
         parts = [partial(self._sweep, level) for level in _GRIPS]
         parts += [partial(self._sideways, sideways)] * (sideways > 0)
         for part in self.counted(parts * rounds):
-            rows += (yield from self.attempt(partial(self._frames_of, part), needed=True)) or []
+            rows += yield from self.required(partial(self._frames_of, part))
         stamps, envelopes, angle, cue, levels = zip(*rows, strict=True)
         self.memory["calibration"] = {
             "channels": self.frame.names,

@@ -11,7 +11,7 @@ from impedance_core.arrays import Array
 from impedance_core.plant_commands import JointPush
 from impedance_core.scores import r_squared, rmse
 from impedance_core.session.folder import Session
-from impedance_protocols.reporting import plant_obeyed
+from impedance_protocols.reporting import abandoned, plant_obeyed
 from impedance_viz import plots
 from impedance_viz.report import Report, shown
 
@@ -72,7 +72,9 @@ def _cues(session: Session) -> tuple[Array, Array, Array, np.ndarray]:
     tasks = session.read(topics.TASK)
     target = np.array([task.target[0] if task.target else math.nan for task in tasks])
     level = np.array([task.cocontraction for task in tasks])
-    return session.times(tasks), target, level, np.array([task.phase for task in tasks], str)
+    dropped = abandoned(session)
+    phases = ["" if (task.block, task.trial) in dropped else task.phase for task in tasks]
+    return session.times(tasks), target, level, np.array(phases, str)
 
 
 def _scores(session: Session) -> dict[str, float]:

@@ -8,9 +8,10 @@ import numpy as np
 from pydantic import Field
 
 from impedance_core import topics
-from impedance_core.messages import ERROR, OK, WARN, Diagnostics, Joints, Status, Task
+from impedance_core.messages import ERROR, OK, WARN, Diagnostics, Document, Joints, Status, Task
 from impedance_core.stage import Io
 from impedance_core.topics import Topic
+from impedance_core.words import Words
 from impedance_viz.layout import BrowserParams
 from impedance_viz.tuning_panel import TuningPanel
 from impedance_viz.watcher import Watcher
@@ -49,11 +50,14 @@ class WebView(Watcher):
         self._browser = browser = Browser(params)
         self._notes: dict[str, tuple[float, Status]] = {}
         self._heard_at = time.monotonic()
+        self._ended = False
         self._sliders: dict[str, Any] = {}
         self._publish_play = io.publisher(topics.PLAY)
         with browser.controls:
             self._buttons("Protocol", "task", ("Start", "Pause", "Stop"))
             self._buttons("Guard", "guard", ("Hold", "Resume"))
+            self._buttons("Trial", "task", ("Repeat", "Skip"))
+            self._add_note()
             self._robot = self._buttons("Robot", "bridge", ("Enable robot", "Stop robot"))
             self._robot.visible = False
             if params.sliders and params.source == "sim":
@@ -66,13 +70,24 @@ class WebView(Watcher):
     def take(self, topic: Topic[Any], value: Any) -> None:
         super().take(topic, value)
         if topic is topics.TASK:
-            self._heard_at = time.monotonic()
+            self._heard_at, self._ended = time.monotonic(), value.phase == "end"
             self._browser.show_task(value)
         elif topic is topics.BRIDGE_STATE:
             self._robot.visible = True
 
     def close(self) -> None:
         self._browser.close()
+
+    def _add_note(self) -> None:
+        gui, publish = self._browser.gui, self.io.publisher(topics.NOTE)
+        text = gui.add_text("Note", "")
+
+        def keep() -> None:
+            if text.value.strip():
+                publish(Document(self.history.newest, {"text": text.value}))
+                text.value = ""
+
+        gui.add_button("Keep the note").on_click(lambda _: self.io.soon(keep))
 
     def _add_sliders(self) -> None:
         gui = self._browser.gui
@@ -116,7 +131,8 @@ class WebView(Watcher):
         notes = [status for at, status in self._notes.values() if now - at < _NOTE_S]
         if now - self._heard_at > _SILENT_S:
             notes.append(Status("task", WARN, f"none for {now - self._heard_at:.0f} s"))
-            self._browser.show_task(Task(instruction="Relax."))
+            if not self._ended:
+                self._browser.show_task(Task(instruction=Words(self.params.words)("Relax.")))
         self._browser.draw(self.now, notes)
 
 
