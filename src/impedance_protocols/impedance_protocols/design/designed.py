@@ -151,7 +151,9 @@ class Designed(WristProtocol):
         if block.say:
             yield from self.hold(block.reading, Task(phase="rest", instruction=block.say))
         for case, condition in self.counted(cases):
-            yield from self._use(condition)
+            # Among mixed conditions, a rest only at a change would give that change away.
+            if self._use(condition) or len(step.conditions) > 1:
+                yield from self.hold(NOTICE_S + 1.0, RELAX)
             yield from self.attempt(partial(self._trial_of, step.task, case, condition))
         if block.ask:
             blank = dict.fromkeys(block.ask)
@@ -236,8 +238,8 @@ class Designed(WristProtocol):
             models[name] = fitted[key].model_dump(mode="json")
         return models
 
-    def _use(self, name: str) -> Script[None]:
-        """Bring a condition's model and gains into use, unless they are already."""
+    def _use(self, name: str) -> bool:
+        """Announce a condition's model and gains, and return whether they are new."""
         condition, own = self._design.conditions[name], self.memory.setdefault("models", {})
         if name in self._others and name not in own:
             if not condition.model:
@@ -245,7 +247,7 @@ class Designed(WristProtocol):
             own[name] = read_model(Path(condition.model).expanduser())
         content = own[name] if name in self._others else None
         if (content, condition.gains) == self._in_use:
-            return
+            return False
         self._in_use = content, condition.gains
         if content is None:
             installed = self._progress.models
@@ -256,7 +258,7 @@ class Designed(WristProtocol):
         notice = announcement(model, self.frame.stamp)
         notice.content["model"][GAINS_KEY] = condition.gains.model_dump()
         self._publish_model(notice)
-        yield from self.hold(NOTICE_S + 1.0, RELAX)
+        return True
 
 
 def _hashed(text: str) -> int:

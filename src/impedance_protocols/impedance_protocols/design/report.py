@@ -3,15 +3,17 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations
+from itertools import combinations, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
 
+from emg_processing.method import load_model, method_of
 from impedance_core import topics
 from impedance_core.arrays import Array
+from impedance_core.console import say_each
 from impedance_core.errors import InputError
 from impedance_core.session.folder import Session
 from impedance_protocols.design.checks import measures_of, phases_of, read_design
@@ -45,10 +47,12 @@ def analyse(session: Session, report: Report) -> None:
         report.results["order"] = order
         report.text(f"Order of conditions: {', '.join(order)}.")
     _note_marked([session], report)
+    _add_models([session], report)
     for task, outcomes in _by_task(design, [[session]]).items():
         report.heading(task)
         rows = [(outcome.title, *outcome.values[0]) for outcome in outcomes]
         report.table(["mean of", *outcomes[0].conditions], rows)
+        _add_cases(design, outcomes, [[session]], report)
         for outcome in outcomes:
             means = dict(zip(outcome.conditions, outcome.values[0], strict=True))
             report.results.setdefault("means", {}).setdefault(task, {})[outcome.key] = means
@@ -70,15 +74,20 @@ def compare(sessions: Sequence[Session], report: Report) -> None:
         ):
             raise InputError(f"{session.path}: it has other blocks or conditions; leave it out")
         if _without_files(other) != _without_files(design):
-            report.notices.append(f"{session.path.name} ran a changed design.")
+            _warn(report, f"{session.path.name} ran a changed design.")
     _note_marked([session for own in people.values() for session in own], report)
+    _add_models(sessions, report)
     _add_orders(people, report)
+    for name in ("range", "pace", "size", "robot"):
+        if len({session.graph.arguments.get(name) for session in sessions}) > 1:
+            _warn(report, f"The sessions differ in {name}:=, so their tasks are not equal.")
     for task, outcomes in _by_task(design, list(people.values())).items():
         report.heading(task)
         _add_figure(outcomes, report)
         for outcome in outcomes:
             result = _add_outcome(outcome, list(people), report)
             report.results.setdefault("blocks", {}).setdefault(task, {})[outcome.key] = result
+        _add_cases(design, outcomes, list(people.values()), report)
     del report.headlines[_MOST_HEADLINES:]
     report.text(
         "Each person counts once, with the mean of their trials. Tests are two-sided and paired, "
@@ -86,6 +95,11 @@ def compare(sessions: Sequence[Session], report: Report) -> None:
         "the pairs of conditions; nothing corrects for the number of measures."
     )
     _add_answers(people, report)
+
+
+def _warn(report: Report, doubt: str) -> None:
+    report.notices.append(doubt)
+    say_each("warning", [doubt])
 
 
 def _design(session: Session) -> Design:
@@ -119,7 +133,7 @@ def _people(sessions: Sequence[Session], report: Report) -> dict[str, list[Sessi
             continue
         people.setdefault(person_of(session) or session.path.name, []).append(session)
         if not person_of(session):
-            report.notices.append(f"{session.path.name} names no person, and counts as a new one.")
+            _warn(report, f"{session.path.name} names no person, and counts as a new one.")
         if session.ending.get("outcome") != "finished":
             report.notices.append(f"{session.path.name} ended early; its trials so far count.")
     report.notices += [
@@ -142,7 +156,7 @@ def _note_marked(sessions: Sequence[Session], report: Report) -> None:
     marked = sum(_marked(trial) for session in sessions for trial in session.trials)
     report.results["trials_left_out"] = marked
     if marked:
-        report.notices.append(f"{marked} trial(s) lacked a usable signal, and are in no mean.")
+        _warn(report, f"{marked} trial(s) lacked a usable signal, and are in no mean.")
     report.notices += [
         f"In {session.path.name} the robot refused its commands, so no trial counts."
         for session in sessions
@@ -202,6 +216,41 @@ def _listed(means: Mapping[str, float]) -> str:
     return ", ".join(f"{name} {shown(mean)}" for name, mean in means.items())
 
 
+def _add_models(sessions: Sequence[Session], report: Report) -> None:
+    """Repeat each fit's doubts, and for one session give the scores of its conditions' models."""
+    for session in sessions:
+        own = sorted(session.path.glob("model_*.yaml"))
+        for path in [*filter(None, [session.model_path]), *own]:
+            try:
+                model = load_model(path)
+            except InputError:
+                continue  # the trials can be reported without the lab's package
+            where = f"{session.path.name}/{path.name}"
+            report.notices += [f"{where}: {doubt}." for doubt in getattr(model, "warnings", ())]
+            if path in own and len(sessions) == 1:
+                lines = [model.kind, *method_of(model.kind).describe(model)]
+                report.text(f"Method of {path.stem.removeprefix('model_')}: {'; '.join(lines)}.")
+
+
+def _add_cases(
+    design: Design, outcomes: Sequence[Outcome], people: Sequence[Sequence[Session]], report: Report
+) -> None:
+    """Add the means of each case of `vary`, which the block's own means pool."""
+    task, conditions = outcomes[0].task, outcomes[0].conditions
+    measures = [outcome for outcome in outcomes if not outcome.key.startswith("answer_")]
+    cases = design.blocks[task].vary
+    if len(cases) < 2 or not measures:
+        return
+    rows = [[row for session in own for row in _rows(session)] for own in people]
+    table = []
+    for case, condition in product(cases, conditions):
+        own = [[row for row in each if case.items() <= row.items()] for each in rows]
+        means = [[_mean(each, task, condition, m.key) for m in measures] for each in own]
+        label = ", ".join(f"{name} {value}" for name, value in case.items())
+        table.append((label, condition, *np.ma.masked_invalid(means).mean(axis=0).filled(np.nan)))
+    report.table(["case", "condition", *(outcome.title for outcome in measures)], table)
+
+
 def _add_orders(people: Mapping[str, Sequence[Session]], report: Report) -> None:
     report.results["orders"] = orders = {name: _order(own[0]) for name, own in people.items()}
     groups: dict[str, list[str]] = {}
@@ -213,9 +262,10 @@ def _add_orders(people: Mapping[str, Sequence[Session]], report: Report) -> None
     firsts = Counter(order[0] for order in orders.values() if order)
     counts = {firsts[name] for order in orders.values() for name in order}
     if len(counts) > 1:
-        report.notices.append(
+        _warn(
+            report,
             "The conditions did not come first equally often, so practice or fatigue may look "
-            "like a difference between them."
+            "like a difference between them.",
         )
 
 

@@ -164,10 +164,10 @@ class VirtualStiffness(Protocol):
             self.record(target=direction, force_n=force)
             return peak, force
 
-        peak, largest = np.zeros(len(rest)), []
+        efforts = []
         for direction in self.counted(self.rng.permutation(directions)):
-            own, force = yield from self.required(partial(effort, direction))
-            peak, largest = np.fmax(peak, own), [*largest, force]
+            efforts.append((yield from self.required(partial(effort, direction))))
+        peaks, largest = zip(*efforts, strict=True)
         if not np.median(largest) > 0:
             raise InputError("no force in the MVF block; check the sensor, and push when asked")
         self.memory["cursor"] = {"mvf": float(np.median(largest))} | (
@@ -175,7 +175,7 @@ class VirtualStiffness(Protocol):
         )
         if not self.params.model:
             self.memory.update(channels=self.frame.names, envelopes=[], force=[])
-            self.memory.update(rest=np.nan_to_num(rest), peak=peak)
+            self.memory.update(rest=np.nan_to_num(rest), peak=np.max(peaks, axis=0))
         yield from self.hold(pace, RELAX)
 
     def _calibrate(self, last: bool) -> Script[None]:

@@ -80,7 +80,7 @@ class WebView(Watcher):
 
     def _add_note(self) -> None:
         gui, publish = self._browser.gui, self.io.publisher(topics.NOTE)
-        text = gui.add_text("Note", "")
+        text: Any = gui.add_text("Note", "")
 
         def keep() -> None:
             if text.value.strip():
