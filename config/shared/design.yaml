@@ -12,7 +12,7 @@ nodes:
     package: impedance_protocols
     executable: condition_controller
     replay: true
-    parameters: {model: $(model), joint: $(joint), design: $(design)}
+    parameters: {model: $(model), joint: $(joint), guard: $(guard), design: $(design)}
   plant:
     package: sim_plant
     executable: puma_joint

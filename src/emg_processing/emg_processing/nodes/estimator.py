@@ -95,10 +95,10 @@ class EstimatorNode(Stage):
         self._origin: int | None = None
         self._match: _Match | None = None
         self._angles = SensorWatch()
-        watching = self._method.estimator.MEASURES and params.guard != "off"
+        measures = self.ANY_KIND or self._method.estimator.MEASURES
+        watching = measures and params.guard != "off"
         self._alarm = Alarm(io) if watching else None
         angles = Side(_ANGLES[params.angles], wait=self._needs_angles, max_age_s=params.max_age)
-        measures = self.ANY_KIND or self._method.estimator.MEASURES
         Join(io, topics.ENVELOPE, [angles] * measures, self._on_frame)
 
     def build(self, model: Any) -> Estimator:

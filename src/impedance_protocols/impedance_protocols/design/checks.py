@@ -30,7 +30,17 @@ from impedance_protocols.questionnaire import Question
 #: The columns of the recording that a method is fitted to, beside the EMG.
 COLUMNS = {"target": "angle", "cocontraction": "cocontraction"}
 _OWN_BLOCKS = ("calibration", "fit", "adapt", "recording")
-_OWN_KEYS = ("block", "trial", "task", "condition", "person", "resumed", "missing_frames")
+_OWN_KEYS = (
+    "block",
+    "trial",
+    "task",
+    "condition",
+    "person",
+    "resumed",
+    "missing_frames",
+    "guard",
+    "guard_warning",
+)
 _NEEDS = {"success": "dwell", "time_s": "dwell", "near_misses": "dwell", "r2": "waves"}
 
 

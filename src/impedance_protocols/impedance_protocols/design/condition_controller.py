@@ -55,6 +55,9 @@ class Commanding(Estimator):
     def reset(self) -> None:
         self._inner.reset()
 
+    def doubts(self) -> list[str]:
+        return self._inner.doubts()
+
     def measured_on(self, state: Joints, person: bool) -> Array:
         return self._inner.measured_on(state, person)
 

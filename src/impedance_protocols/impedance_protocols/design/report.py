@@ -28,6 +28,7 @@ from impedance_viz.report import Report, shown
 
 _ALL = "all trials"
 _MOST_HEADLINES = 6
+_MOST_MISSING = 5  # frames of a trial
 
 
 class Outcome(NamedTuple):
@@ -149,7 +150,7 @@ def _code(session: Session) -> str:
 
 
 def _marked(trial: Mapping[str, Any]) -> bool:
-    return bool(trial.get("guard") or trial.get("missing_frames"))
+    return bool(trial.get("guard") or trial.get("missing_frames", 0) > _MOST_MISSING)
 
 
 def _note_marked(sessions: Sequence[Session], report: Report) -> None:
