@@ -7,9 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from aic_up_controller.nodes.aic_up_controller import AicUpController
 from emg_driver import read
 from emg_processing import load_model
 from impedance_bringup.cli import main
+from impedance_core import topics
+from impedance_core.local import LocalGraph
+from impedance_core.messages import Joints
 
 SAMPLES = Path(__file__).parent / "samples"
 
@@ -122,3 +126,21 @@ def test_a_force_model_gets_its_gain_and_rest_corrected(tmp_path, capsys):
     write(cues, 500, a=wrong["a"], b=wrong["b"], force=-wrong["force"])
     said = myoimp(capsys, f"adapt {model} {cues} --target force --out {tmp_path}/bad.yaml")
     assert "NOT fit" in said.out and "sign" in said.err
+
+
+@pytest.mark.parametrize(("joint", "names"), [("", ("flex", "dev")), ("j2,j1", ("j2", "j1"))])
+def test_a_stored_model_of_two_joints_commands_each_by_name(joint, names):
+    graph, file = LocalGraph(), SAMPLES / "aic_up_model_v2.yaml"
+    graph.add(AicUpController, {"model": str(file), "joint": joint})
+    frame = np.array([0.7, 1, 0.7, 0.6, 0.3, 0.1, 0.1, 0.2])
+    for step in range(25):
+        graph.feed(topics.ENVELOPE, Joints(40_000_000 * step, tuple("abcdefgh"), frame))
+    reference, gains = (
+        graph.values[t.name][-1] for t in (topics.JOINT_REFERENCE, topics.JOINT_GAINS)
+    )
+    assert reference.names == gains.names == names
+    # What the model gave when it was stored.
+    assert reference.position == pytest.approx([0.93274, 0], abs=1e-5)
+    assert [*gains.position, *gains.velocity] == pytest.approx(
+        [68.193, 38.04, 14.842, 8.155], abs=1e-3
+    )

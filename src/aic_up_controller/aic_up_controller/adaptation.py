@@ -13,7 +13,7 @@ from aic_up_controller.examples import Examples, is_ring, nudged, varied
 from aic_up_controller.front_end import COPIES, TURN, FrontEnd, Lesson, efforts_of, settled
 from aic_up_controller.model import AicUpModel, Joint
 from aic_up_controller.placement import Placement, best_placement, in_words
-from aic_up_controller.scoring import flat_channels
+from aic_up_controller.scoring import POOR, flat_channels
 from aic_up_controller.training import TrainingSet, Trial
 from emg_processing.adapting import LEAST_R2, Adapted
 from emg_processing.conditioning import Conditioning
@@ -24,6 +24,7 @@ from impedance_core.scores import r_squared
 #: Beside `LEAST_R2`, a model fit to use has at most this drift in a fist (rad, in a range of
 #: 0.8 rad), and at least this rise of K.
 MOST_DRIFT, LEAST_RISE = 0.2, 2.0
+_GOOD_R2 = 0.75  # the held-out frames are from the fitted holds, so later ones do worse
 _OLD_SHARE = 0.4  # of the copies
 _FIRM = 0.7  # an effort that shows a movement's pattern
 
@@ -43,13 +44,18 @@ def adapt(model: Either, trials: Sequence[Trial], *, ring: bool | None = None) -
         fitted = np.where(joints[0].fitted[:, None], joints[0].envelopes, math.nan)
         ring = bool(model.front_end and model.front_end.ring) or is_ring(fitted)
     doubts: list[str] = []
+    if (own := model.scores.get("held_out_r2")) is not None and own < POOR:
+        doubts.append(
+            f"the stored model scored only R² {own:.2f}, and one hold of each movement cannot show "
+            "that it is now sound; check the electrodes' places, and calibrate anew"
+        )
     if model.front_end:
         new, placement = _refitted(model, model.front_end, joints, ring, doubts)
     else:
         new, placement, joints[0] = _realigned(model, joints[0], ring)
     figures: list[str]
     faults: list[str]
-    figures, faults = _verdict(new, joints)
+    figures, faults = _verdict(new, joints, doubts)
     warnings = (*flat_channels(joints[0], model.channels), *doubts, *faults)
     update: dict[str, object] = {"warnings": warnings, "signal": None}
     if isinstance(model, BaselineModel):
@@ -195,9 +201,9 @@ def _pair(model: BaselineModel, placement: Placement) -> tuple[str, ...]:
 
 
 def _verdict(
-    model: AicUpModel | BaselineModel, joints: Sequence[TrainingSet]
+    model: AicUpModel | BaselineModel, joints: Sequence[TrainingSet], doubts: list[str]
 ) -> tuple[list[str], list[str]]:
-    """Return figures from the held-out frames, and what is wrong with them."""
+    """Return held-out figures and their faults. Minor ones join `doubts`."""
     data = joints[0]
     figures: list[str] = []
     faults: list[str] = []
@@ -216,6 +222,11 @@ def _verdict(
             faults.append(
                 f"the angle{of} does not follow the cues (held-out R² {r2:.2f}); check that the "
                 f"electrodes touch the skin and that each cue is held firmly, and {again}"
+            )
+        elif r2 < _GOOD_R2:
+            doubts.append(
+                f"the angle{of} follows the cues only loosely (held-out R² {r2:.2f}); hold each cue "
+                f"firmly and evenly, and {again}"
             )
     # So short a recording may have no fist among its held-out frames.
     fist, rest = (

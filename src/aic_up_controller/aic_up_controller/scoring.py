@@ -10,7 +10,8 @@ from impedance_core.arrays import Array
 from impedance_core.scores import r_squared, rmse
 
 ANGLE_SCORES = ("held_out_r2", "held_out_rmse_rad", "training_r2", "training_rmse_rad")
-_POOR = 0.5
+#: A held-out R² under this draws a warning.
+POOR = 0.5
 
 
 def angle_scores(data: TrainingSet, angle: Array) -> dict[str, float]:
@@ -35,12 +36,12 @@ def poor_fit(scores: dict[str, float], target: str = "") -> list[str]:
     """Return a warning with the likely cause, if the held-out score is poor or missing."""
     held_out, training = scores["held_out_r2"], scores["training_r2"]
     of = f" of {target}" if target else ""
-    if held_out >= _POOR:
+    if held_out >= POOR:
         return []
     if math.isnan(held_out):
         return [f"there is no held-out R²{of}, as it moves too seldom; record more movements"]
     fact = f"held-out R²{of} is only {held_out:.2f}" + ", worse than a constant" * (held_out < 0)
-    if training >= _POOR:
+    if training >= POOR:
         return [
             f"{fact}, though {training:.2f} where fitted: the recording is too short, or the "
             "EMG changed during it; record more repetitions of each movement"

@@ -195,3 +195,8 @@ def test_adapt_turns_the_papers_chain_and_leaves_its_muscles():
     assert (new.method, new.units) == ("annealing", model.units)
     before, after = run(model, cued().envelopes), run(new, cued(turn=2.0, gain=3.0).envelopes)
     assert r_squared(before.q, after.q) > 0.9
+
+
+def test_adapt_does_not_vouch_for_a_poor_calibration(model):
+    poor = model.model_copy(update={"scores": {"held_out_r2": 0.2}})
+    assert "scored only R² 0.20" in adapted(poor, cued(rounds=1)).warnings[0]
