@@ -225,7 +225,7 @@ def _verdict(
             )
         elif r2 < _GOOD_R2:
             doubts.append(
-                f"the angle{of} follows the cues only loosely (held-out R² {r2:.2f}); hold each cue "
+                f"the angle{of} follows the cues loosely (held-out R² {r2:.2f}); hold each cue "
                 f"firmly and evenly, and {again}"
             )
     # So short a recording may have no fist among its held-out frames.

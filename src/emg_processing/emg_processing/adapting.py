@@ -109,8 +109,8 @@ def correct_levels(
     level. g and s are fitted to the targets, and held close to values that all channels share.
     """
     estimator = build(model)
-    loads = (topics.ESTIMATED_WRENCH, topics.JOINT_TORQUE)
-    names = [o.name for o in estimator.outputs if o.topic in loads and o.tabled]
+    tabled = [output for output in estimator.outputs if output.tabled]
+    names = [o.name for o in tabled if o.topic == topics.ESTIMATED_WRENCH or o.unit == "N·m"]
     if not (names and model.channels):
         raise InputError(f"a model of kind {model.kind!r} cannot be adapted; calibrate it again")
     trials = [_trial(estimator, recording, names, settings) for recording in recordings]
