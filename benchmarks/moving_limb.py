@@ -14,8 +14,10 @@ import numpy as np
 from common import best_times
 from scipy.interpolate import CubicSpline
 
+from nms_torque import hill
 from nms_torque.movement import Movement, MovingLimb
 from nms_torque.osim.convert import from_opensim
+from nms_torque.osim.source import Source
 
 MODEL = Path(os.environ.get("MYOIMP_DATA", ""), "opensim_models/gait2392.osim")
 MUSCLES = [
@@ -27,16 +29,20 @@ MUSCLES = [
 ]
 MOTION = {"knee_angle_r": (0.5, 0.0, -0.6), "ankle_angle_r": (0.25, 1.0, -0.05)}  # rad
 STRIDE = 2 * np.pi / 1.1  # rad/s
-SECONDS, SETTLED = 6.0, 0.5
+SECONDS, SETTLED = 3.8, 0.5
 FRAMES = np.arange(round(100 * SECONDS) + 1) / 100
 EXCITATION = 0.03 + 0.4 * np.sin(STRIDE / 2 * FRAMES + 0.6 * np.arange(10)[:, None]) ** 6
+
+
+def pose(times):
+    return np.column_stack([a * np.sin(STRIDE * times + p) + c for a, p, c in MOTION.values()])
 
 
 def ours(limb, step, rate=100):
     """Return a function that gives the torques at `FRAMES`."""
     times = np.arange(round(rate * SECONDS) + 1) / rate
     excitation = np.array([np.interp(times, FRAMES, row) for row in EXCITATION])
-    angles = np.column_stack([a * np.sin(STRIDE * times + p) + c for a, p, c in MOTION.values()])
+    angles = pose(times)
     muscles = tuple(muscle.model_copy(update={"nonlinearity": 0.0}) for muscle in limb.muscles)
     limb = limb.model_copy(update={"muscles": muscles, "body_mass": 0.0})
     moving = MovingLimb(limb, Movement.unfitted(limb), list(MOTION), step)
@@ -70,7 +76,7 @@ def reduced_model(opensim):
     return model
 
 
-def theirs(opensim, model, accuracy):
+def theirs(opensim, model, arms, accuracy):
     """Return the CPU time, the times of the integrator's steps, and the torques there."""
     state = model.initSystem()
     model.equilibrateMuscles(state)
@@ -81,16 +87,14 @@ def theirs(opensim, model, accuracy):
     manager.integrate(SECONDS)
     seconds = time.process_time() - start
     states = opensim.StatesTrajectory.createFromStatesTable(model, manager.getStatesTable())
-    joints = [model.getCoordinateSet().get(name) for name in MOTION]
-    times, torques = [], []
+    muscles, times, forces = [model.getMuscles().get(name) for name in MUSCLES], [], []
     for index in range(states.getSize()):
         state = states.get(index)
         model.realizeDynamics(state)
-        muscles = [(m, m.getTendonForce(state)) for m in model.getMuscles()]
-        torques.append([sum(f * m.computeMomentArm(state, j) for m, f in muscles) for j in joints])
+        forces.append([muscle.getTendonForce(state) for muscle in muscles])
         times.append(state.getTime())
     times, rows = np.unique(times, return_index=True)
-    return seconds, times, np.array(torques)[rows]
+    return seconds, times, np.einsum("nm,nmj->nj", np.array(forces)[rows], arms(times))
 
 
 def error(times, torque, reference):
@@ -107,30 +111,25 @@ def main():
     import opensim
 
     model = reduced_model(opensim)
-    exact = CubicSpline(*theirs(opensim, model, 1e-8)[1:])
+    # A prescribed joint has no moment arms in OpenSim, so they come from the model as it was.
+    paths = Source(MODEL, list(MOTION), {}).paths(pose(FRAMES), MUSCLES, range(len(MOTION)))
+    arms = CubicSpline(FRAMES, paths[..., 1:])
+    exact = CubicSpline(*theirs(opensim, model, arms, 1e-8)[1:])
     rows = []
-    for accuracy in (1e-1, 1e-2, 1e-3, 1e-4, 1e-5):
-        try:
-            runs = [theirs(opensim, model, accuracy) for _ in range(2)]
-        except RuntimeError:
-            print(f"OpenSim, accuracy {accuracy:g}: the integrator fails")
-            continue
+    for accuracy in (1e-3, 1e-4, 1e-5, 1e-6):
+        runs = [theirs(opensim, model, arms, accuracy) for _ in range(2)]
         seconds, times, torque = min(runs, key=lambda run: run[0])
         rows.append((error(times, torque, exact(times)), SECONDS / seconds))
         print(
             f"OpenSim, accuracy {accuracy:g}: error {rows[-1][0]:.3f}%, {rows[-1][1]:.1f} s per s"
         )
     converged = ours(limb, 1e-4, rate=2000)()
-    for step in (0.01, 0.005, 0.002):
-        run = ours(limb, step)
-        own, speed = error(FRAMES, run(), converged), SECONDS / best_times(run, repeats=30)[0]
-        # OpenSim's speed at this error: its fastest setting that is as good, or one just worse.
-        worse = [row for row in rows if row[0] > own]
-        rival = max(pace for _, pace in [*(row for row in rows if row[0] <= own), *worse[-1:]])
-        print(
-            f"ours, step {1e3 * step:g} ms: error {own:.3f}%, {speed:.0f} s per s, "
-            f"{speed / rival:.0f} times OpenSim's speed"
-        )
+    run = ours(limb, hill.LONGEST_STEP)
+    own, speed = error(FRAMES, run(), converged), SECONDS / best_times(run, repeats=50)[0]
+    # OpenSim's speed at this error: its fastest setting that is as good, or the one just worse.
+    worse = [row for row in rows if row[0] > own]
+    rival = max(pace for _, pace in [*(row for row in rows if row[0] <= own), *worse[-1:]])
+    print(f"ours: error {own:.3f}%, {speed:.0f} s per s, {speed / rival:.0f} times OpenSim's speed")
     print(f"the converged solutions differ by {error(FRAMES, converged, exact(FRAMES)):.2f}%")
 
 
