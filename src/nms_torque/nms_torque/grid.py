@@ -4,6 +4,7 @@ import base64
 import binascii
 import math
 import zlib
+from collections.abc import Mapping, Sequence
 from typing import Annotated
 
 import numpy as np
@@ -14,6 +15,8 @@ from impedance_core.arrays import Array
 from impedance_core.models import Settings
 
 MOST_POINTS = 200_000
+# Slopes are taken this far each way (rad), which spreads out a jump in a path.
+_REACH = 0.05
 
 compiled = njit(cache=True, nogil=True, error_model="numpy")
 
@@ -74,6 +77,82 @@ def interpolate(table: Array, places: Array) -> Array:
     """
     shape = np.array(table.shape[:-1])
     return _spline(table.reshape(-1, table.shape[-1]), shape, np.ascontiguousarray(places))
+
+
+class Grids:
+    """Several grids over the same joints' `ranges`, in one compiled call. None stands for zeros.
+
+    Angles are (n, joints) in rad, and held beyond the ranges. A result is (1 + joints, grids, n):
+    the length, then the moment arm about each joint.
+    """
+
+    def __init__(
+        self, grids: Sequence[Grid | None], ranges: Mapping[str, tuple[float, float]]
+    ) -> None:
+        names, tables = list(ranges), [np.empty(0)]
+        # For each grid, rows that end at a −1: its place in `values`, its joints, their points,
+        # and the result's row for each of its columns.
+        layout = np.full((len(grids), 4, len(names) + 2), -1)
+        for rows, grid in zip(layout, grids, strict=True):
+            if grid:
+                start, table = sum(map(len, tables)), grid.table().ravel()
+                tables.append(table)
+                parts = (
+                    [start, start + len(table)],
+                    [names.index(name) for name in grid.points],
+                    list(grid.points.values()),
+                    [0, *(1 + names.index(name) for name in grid.moment_arm)],
+                )
+                for row, part in zip(rows, parts, strict=True):
+                    row[: len(part)] = part
+        self._data = np.concatenate(tables), layout, np.array(list(ranges.values()), float)
+
+    def at(self, angles: Array) -> Array:
+        return _all(*self._data, np.array(angles, float, order="C"))
+
+    def slopes(self, joint: int, angles: Array) -> Array:
+        """Return the derivatives by one joint's angle, per rad."""
+        return _slopes(*self._data, np.array(angles, float, order="C"), joint)
+
+
+@compiled
+def _all(values: Array, layout: np.ndarray, ranges: Array, angles: Array) -> Array:
+    result = np.zeros((1 + len(ranges), len(layout), len(angles)))
+    for grid in range(len(layout)):
+        bounds, joints, points, rows = (
+            layout[grid, 0],
+            layout[grid, 1],
+            layout[grid, 2],
+            layout[grid, 3],
+        )
+        if bounds[0] < 0:
+            continue
+        axes, columns = np.argmin(joints), np.argmin(rows)
+        places = np.empty((len(angles), axes))
+        for axis in range(axes):
+            low, high = ranges[joints[axis], 0], ranges[joints[axis], 1]
+            for n in range(len(angles)):
+                place = (angles[n, joints[axis]] - low) / (high - low)
+                places[n, axis] = 0.0 if place < 0 else 1.0 if place > 1 else place
+        found = _spline(values[bounds[0] : bounds[1]].reshape(-1, columns), points[:axes], places)
+        for column in range(columns):
+            for n in range(len(angles)):
+                result[rows[column], grid, n] = found[n, column]
+    return result
+
+
+@compiled
+def _slopes(values: Array, layout: np.ndarray, ranges: Array, angles: Array, joint: int) -> Array:
+    low, high = ranges[joint, 0], ranges[joint, 1]
+    below, above = angles.copy(), angles.copy()
+    for n in range(len(angles)):
+        held = min(max(angles[n, joint], low), high)
+        below[n, joint], above[n, joint] = max(held - _REACH, low), min(held + _REACH, high)
+    result, lower = _all(values, layout, ranges, above), _all(values, layout, ranges, below)
+    for row, grid, n in np.ndindex(result.shape):
+        step = above[n, joint] - below[n, joint]
+        result[row, grid, n] = (result[row, grid, n] - lower[row, grid, n]) / step
+    return result
 
 
 @compiled

@@ -5,11 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from impedance_core.arrays import Array
-from nms_torque.grid import Grid, interpolate
+from nms_torque.grid import Grids
 from nms_torque.limb import GRAVITY, Limb
-
-# Slopes of a grid are taken this far each way (rad), which spreads out a jump in a path.
-_REACH = 0.05
 
 
 class Geometry(NamedTuple):
@@ -17,20 +14,6 @@ class Geometry(NamedTuple):
 
     length: Array
     arm: Array
-
-
-class _Table:
-    """A grid, unpacked and tied to a limb's joints."""
-
-    def __init__(self, grid: Grid, limb: Limb) -> None:
-        self.values = grid.table()
-        self.axes = [limb.joint_names.index(name) for name in grid.points]
-        self.arms = [limb.joint_names.index(name) for name in grid.moment_arm]
-        self._low, high = np.array([limb.joints[axis].range for axis in self.axes]).T
-        self._span = high - self._low
-
-    def at(self, angles: Array) -> Array:
-        return interpolate(self.values, (angles[:, self.axes] - self._low) / self._span).T
 
 
 class Paths:
@@ -41,10 +24,9 @@ class Paths:
         names, muscles = limb.joint_names, limb.muscles
         self._lengths = np.array([[m.length_cubic(name) for m in muscles] for name in names])
         self._arms = np.array([[m.arm_cubic(name) for m in muscles] for name in names])
-        self._tables = {
-            i: _Table(m.correction, limb) for i, m in enumerate(muscles) if m.correction
-        }
-        self._height = _Table(limb.height, limb) if limb.height else None
+        ranges = {joint.name: joint.range for joint in limb.joints}
+        self._corrections = Grids([muscle.correction for muscle in muscles], ranges)
+        self._height = Grids([limb.height], ranges) if limb.height else None
         self._low, self._high = np.array([joint.range for joint in limb.joints]).T
         self._cubic_ranges = np.array([j.cubic_range or j.range for j in limb.joints]).T
 
@@ -56,20 +38,13 @@ class Paths:
 
     def corrections(self, angles: Array) -> Geometry:
         """Return what the muscles' grids add to their polynomials."""
-        angles = np.clip(angles, self._low, self._high)
-        arm = np.zeros((*self._arms.shape[:2], len(angles)))
-        length = np.zeros(arm.shape[1:])
-        for muscle, table in self._tables.items():
-            values = table.at(angles)
-            length[muscle], arm[table.arms, muscle] = values[0], values[1:]
-        return Geometry(length, arm)
+        added = self._corrections.at(angles)
+        return Geometry(added[0], added[1:])
 
     def correction_slopes(self, joint: int, angles: Array) -> Geometry:
         """Return the corrections' derivatives by one joint's angle."""
-        poses, step = self._around(joint, angles)
-        length, arm = self.corrections(poses)
-        count = len(angles)
-        return Geometry(*((v[..., count:] - v[..., :count]) / step for v in (length, arm)))
+        slopes = self._corrections.slopes(joint, angles)
+        return Geometry(slopes[0], slopes[1:])
 
     def arm_slope(self, joint: int, angles: Array) -> Array:
         """Return ∂r/∂θ of the moment arms about one joint, (muscles, n) in m/rad."""
@@ -88,9 +63,7 @@ class Paths:
         """Return the torque (N·m) that holds up each kg of `masses`, shape (masses, n)."""
         if not self._height:
             return self.limb.gravity_per_kg(joint, angles)
-        poses, step = self._around(joint, angles)
-        below, above = np.split(self._height.at(poses), 2, axis=1)
-        return GRAVITY * (above - below) / step
+        return GRAVITY * self._height.slopes(joint, angles)[0]
 
     def gravity(self, joint: int, angles: Array) -> Array:
         """Return the torque (N·m) that holds up the limb beyond a joint, shape (n,)."""
@@ -98,19 +71,14 @@ class Paths:
 
     def powers(self, angles: Array) -> Array:
         """Return 1, θ, θ² and θ³ as the polynomials take them, shape (joints, 4, n)."""
-        held = np.clip(angles, *self._cubic_ranges).T
-        return np.stack([np.ones_like(held), held, held * held, held * held * held], axis=1)
+        low, high = self._cubic_ranges
+        held = np.minimum(np.maximum(angles, low), high).T
+        square = held * held
+        return np.array([np.ones(held.shape), held, square, square * held]).swapaxes(0, 1)
 
     def power_slopes(self, joint: int, angles: Array) -> Array:
         """Return the slopes of one joint's θ, θ² and θ³, (3, n); at the range's end beyond it."""
-        angle = np.clip(angles[:, joint], self._low[joint], self._high[joint])
+        angle = np.minimum(np.maximum(angles[:, joint], self._low[joint]), self._high[joint])
         low, high = self._cubic_ranges[:, joint]
-        slopes = np.array([np.ones_like(angle), 2 * angle, 3 * angle * angle])
+        slopes = np.array([np.ones(len(angle)), 2 * angle, 3 * angle * angle])
         return slopes * ((low <= angle) & (angle <= high))
-
-    def _around(self, joint: int, angles: Array) -> tuple[Array, Array]:
-        """Return the poses below, then those above, and the angle between them."""
-        held, shift = np.clip(angles, self._low, self._high), np.zeros(angles.shape[1])
-        shift[joint] = _REACH
-        below, above = (np.clip(held + s, self._low, self._high) for s in (-shift, shift))
-        return np.vstack([below, above]), (above - below)[:, joint]
