@@ -70,7 +70,7 @@ def from_opensim(
     for span in dict.fromkeys(spans[name] for name in names):
         paths |= _paths(source, [name for name in names if spans[name] == span], span, limits, rng)
         if progress:
-            progress(len(paths) / (len(names) + 1))
+            progress(len(paths) / len(names))
     content, note = weight(source, limits)
     content["source"] = Path(path).name
     content["muscles"] = [{"name": n} | source.constants(n) | paths[n] for n in names]
