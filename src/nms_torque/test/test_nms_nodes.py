@@ -7,6 +7,7 @@ from impedance_core.local import LocalGraph
 from impedance_core.messages import Joints, Task, Wrench, to_stamp
 from nms_torque import NmsModel, TorqueEstimator
 from nms_torque.admittance import DAMPING
+from nms_torque.movement import Movement
 from nms_torque.nodes.admittance import AdmittanceController
 from nms_torque.nodes.nms_torque import NmsTorque
 
@@ -21,8 +22,10 @@ def model_file(tmp_path):
     return str(tmp_path / "model.yaml")
 
 
-@pytest.mark.parametrize("every", [1, 7, 33])
-def test_envelopes_meet_the_last_angles_at_any_rate(model_file, every):
+@pytest.mark.parametrize(("every", "moving"), [(1, False), (7, False), (33, False), (7, True)])
+def test_envelopes_meet_the_last_angles_at_any_rate(model_file, every, moving):
+    model = MODEL.model_copy(update={"movement": Movement.unfitted(MODEL.limb) if moving else None})
+    model.save(model_file)
     graph, rng = LocalGraph(), np.random.default_rng(0)
     graph.add(NmsTorque, {"model": model_file})
     graph.expect(topics.JOINT_STATES)
@@ -33,7 +36,7 @@ def test_envelopes_meet_the_last_angles_at_any_rate(model_file, every):
         if ms % every == 0:
             graph.feed(topics.JOINT_STATES, Joints(ms * 10**6, JOINTS[::-1], angles[ms, ::-1]))
     ms = np.arange(0, 300, 10)
-    expected = TorqueEstimator(MODEL).process(ms / 1000, envelopes, angles[ms - ms % every])
+    expected = TorqueEstimator(model).process(ms / 1000, envelopes, angles[ms - ms % every])
     torque = [value.effort for value in graph.values[topics.JOINT_TORQUE.name]]
     np.testing.assert_allclose(torque, expected.torque, atol=1e-9)
 
