@@ -188,7 +188,7 @@ class Rig:
                 if np.abs(angles - self._last[1]).max() > 0.1 * (stamp - self._last[0]) / 1e9:
                     outcome.still_s = age
                 self._last = stamp, angles
-            if not self._is_driven():
+            if not self._is_driven() and self._mishap != "source pauses":
                 outcome.stopped_s = min(outcome.stopped_s, age)
             if holding and 0.6 < age < LASTS_S and self._mishap != "source pauses":
                 outcome.refused |= not self.local.services["guard/resume"]()[0]

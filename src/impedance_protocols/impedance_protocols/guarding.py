@@ -82,4 +82,4 @@ class Guarding:
             self._alarm(stamp, cause)
         elif cause and not self._warned:
             self._warned = True
-            self._io.log(f"warning: {cause}", "warning")
+            self._io.log(cause, "warning")

@@ -18,7 +18,7 @@ MVC, REST, LAST, RUN, LEAP, AGE, OFFSET, BASE, TOP, BOTTOM = range(10)
 INTACT, FLOOR, RESTED, QUIETEST, PEAK, LOUD, HUMMING, WORST, ROWS = range(10, 19)
 # Entries of `plan`.
 RATE, TICK, FLAT_RUN, RAW, NOTCHED, SAMPLES, ENTRIES = range(7)
-#: Windows, in ticks.
+#: Windows, in ticks. The ring holds LONG of them, a power of two, which spares a division.
 SHORT, QUICK, _SIDE, LONG = 2, 4, 6, 16
 #: No contraction gives this many times the RMS of the calibration's strongest, over SHORT and LONG.
 SHORT_OVERLOAD, LONG_OVERLOAD = 8.0, 5.0
@@ -32,7 +32,7 @@ _LARGEST = 1e30
 def _sum(ring: Array, row: int, channel: int, newest: int, ticks: int) -> float:
     total = 0.0
     for back in range(ticks):
-        total += ring[(newest - back) % len(ring), row, channel]
+        total += ring[(newest - back) & (LONG - 1), row, channel]
     return total
 
 

@@ -124,10 +124,10 @@ class Gate:
         if state == "hold":
             io.log(f"HOLDING: {cause}; {_HOW_TO_RESUME}", "error")
         elif state == "ok":
-            io.log("guard: the signal is back")
+            io.log("the guard lets the run go on")
         else:
             going = "pausing" if state == "dropout" and self._params.guard == "hold" else "going on"
-            io.log(f"warning: {cause}; {going}", "warning")
+            io.log(f"{cause}; {going}", "warning")
         self._tell()
 
     def _tell(self) -> None:
