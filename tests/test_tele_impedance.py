@@ -113,6 +113,7 @@ def test_bad_emg_aborts_a_trial_which_is_repeated_but_a_stop_waits_for_the_opera
 def test_killing_the_emg_source_in_mid_motion_brings_the_plant_to_rest(session, tmp_path):
     given = {"model": str(session.model_path), "seed": EMG_FIRST, "out": str(tmp_path / "run")}
     given |= {"protocol.measure_range": "false", "bridge.timeout": "0.6", "plant.timeout": "5"}
+    given["emg_processing.timeout"] = "10"  # or the guard would speak before the bridge
     prepare(load_config("tele_impedance"), given)
     script = [sys.executable, Path(__file__).with_name("killed_source.py"), given["out"]]
     source, others = (subprocess.Popen([*script, part]) for part in ("source", "others"))
