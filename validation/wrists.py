@@ -1,6 +1,6 @@
 """The figures of docs/methods/aic-up.md and docs/adapting.md, on all 18 people of myo_cohort.
 
-Every model is calibrated on a person's first session. Name some of `CONTROLLERS` to run only those.
+Every model is calibrated on a person's first session. Name `CONTROLLERS` to run others.
 """
 
 import io
@@ -180,5 +180,5 @@ def report(name):
 
 if __name__ == "__main__":
     with redirect_stderr(io.StringIO()):  # the filters' note, for every recording
-        for controller in sys.argv[1:] or CONTROLLERS:
+        for controller in sys.argv[1:] or ("gated", "baseline"):
             report(controller)
