@@ -102,7 +102,8 @@ def test_each_fault_is_counted_in_diagnostics(run):
     assert {name: int(n) for name, n in last["emg_processing"].values.items()} == expected
     assert last["emg_processing"].message == "clock jumps"
     assert last["plant"].values["clock jumps"] == "3"
-    assert int(last["aic_up_controller"].values["frames without an estimate"]) >= 10 + 2 * 4
+    # The gaps in all channels give no estimate; the ten blocks without a spare one do.
+    assert 2 * 4 <= int(last["aic_up_controller"].values["frames without an estimate"]) < 10 + 2 * 4
 
 
 @pytest.mark.parametrize("fault", ["loop", *FAULTS])
