@@ -92,7 +92,9 @@ class SensorWatch:
 
     def fault(self, stamp: int, names: Sequence[str], values: Iterable[float]) -> str:
         """Take the readings at a frame, none or NaN if they are missing; return what is wrong."""
-        if not 0 <= stamp - self._stamp < _ABSENT_S * NS_PER_S:
+        if stamp < self._stamp:
+            self._readings.clear()  # the clock went back, so joins have no reading for a while
+        elif stamp - self._stamp >= _ABSENT_S * NS_PER_S:
             # Time that passed without frames says nothing of the sensor.
             self._heard += stamp - self._stamp
             for reading in self._readings.values():
