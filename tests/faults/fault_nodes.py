@@ -61,6 +61,11 @@ def myoimp(*words):
     return cli.main([str(word) for word in words])
 
 
+def myoimp_with(variables, *words):
+    os.environ.update(variables)
+    return myoimp(*words)
+
+
 def executable(graph, name, parameters_file):
     """Start a node as `ros2 launch` does: by its entry point, with ROS arguments."""
     sys.argv = [name, "--ros-args", "-r", f"__node:={name}", "-r", f"__ns:={graph.namespace}"]

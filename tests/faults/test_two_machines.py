@@ -1,6 +1,8 @@
 """Acquisition and control in two network namespaces, joined by a cable that the test spoils."""
 
+import os
 import re
+import select
 import signal
 import time
 
@@ -68,6 +70,19 @@ def test_control_is_safe_during_a_cut_and_works_after_it(rig, model, request):
     jam = jammed_at + time.time() - time.monotonic()
     assert not ((stamps > jam + 0.75) & (stamps < jam + 1.25)).any()
     assert replay(session)["largest_difference"] == 0
+
+
+@pytest.mark.parametrize(("shell", "network"), [("SUBNET", "local"), ("LOCALHOST", "lan")])
+def test_the_network_argument_decides_what_leaves_the_computer(rig, shell, network):
+    words = ["run", "record", "calibrate:=false", "duration:=0.5", f"network:={network}"]
+    job = ("myoimp_with", {"ROS_AUTOMATIC_DISCOVERY_RANGE": shell}, *words)
+    cable = rig.start_isolated("run", "on_machine", "192.0.2.1", *job, f"out:={rig.folder / 'o'}")
+    assert rig.status("run") == 0
+    packets = []
+    while select.select([cable], [], [], 0)[0]:
+        packets.append(os.read(cable, 65536))
+    sent, warned = any(b"RTPS" in p for p in packets), "open to the network" in rig.output("run")
+    assert sent == warned == (network == "lan")
 
 
 def test_the_documented_acquisition_feeds_a_run_and_keeps_its_own_bag(rig, crashed, model, request):

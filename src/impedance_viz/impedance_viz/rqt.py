@@ -24,9 +24,12 @@ class Rqt:
         self._folder = TemporaryDirectory()
         file = Path(self._folder.name, "myoimpedance.perspective")
         file.write_text(perspective(layout.read_text("utf-8"), namespace, channels), "utf-8")
+        # rqt_plot has no setting for its legend, which would cover the curves.
+        style = Path(self._folder.name, "matplotlibrc")
+        style.write_text("legend.fontsize: 7\nlegend.framealpha: 0.5\nlegend.labelspacing: 0.2\n")
         self._process = subprocess.Popen(
             [rqt_command(), "--perspective-file", str(file)],
-            env=without_wheels(),
+            env={"MATPLOTLIBRC": str(style), **without_wheels()},
             stdin=subprocess.DEVNULL,
         )
 
