@@ -88,6 +88,14 @@ def test_a_node_that_dies_stops_the_others_and_fails_the_run():
     assert tally.ended("c", 1) == set() and tally.failure == "b ended with status -9"
 
 
+def test_the_failure_is_the_first_nodes_own_line():
+    tally = Tally("ab")
+    tally.heard("a", b"[INFO] reading\nerror: no.csv: no such file\n")
+    tally.ended("a", 2)
+    tally.ended("b", -15)
+    assert tally.failure == "no.csv: no such file"
+
+
 def test_bad_input_comes_back_as_one_line():
     with pytest.raises(LaunchError, match=r"^no protocol 'recrod'; choose from [\w, ]+$"):
         ask("arguments", config="recrod")

@@ -130,11 +130,18 @@ class Tally:
     def __init__(self, names: Collection[str]) -> None:
         self.running = set(names)
         self.failure = ""
+        self._errors: dict[str, str] = {}
+
+    def heard(self, name: str, output: bytes) -> None:
+        """Note what a process wrote on standard error, where it gives the cause of its end."""
+        for line in output.decode(errors="replace").splitlines():
+            if line.startswith("error: "):
+                self._errors[name] = line.removeprefix("error: ")
 
     def ended(self, name: str, status: int) -> set[str]:
         """Note an exit, and return the processes to stop, which would else wait for it."""
         self.running.discard(name)
         # Ctrl-C before a node has its handlers is no failure.
         if status not in (0, -2, 130) and not self.failure:
-            self.failure = f"{name} ended with status {status}"
+            self.failure = self._errors.get(name) or f"{name} ended with status {status}"
         return set(self.running) if status else set()

@@ -11,7 +11,9 @@ from launch.actions import (
     GroupAction,
     IncludeLaunchDescription,
     OpaqueFunction,
+    RegisterEventHandler,
 )
+from launch.event_handlers import OnProcessIO
 from launch.events import Shutdown, matches_action
 from launch.events.process import ShutdownProcess
 from launch.logging import get_logger
@@ -123,7 +125,11 @@ def _start(context: LaunchContext, planner: Callable[..., Any]) -> list[Any]:
     _warn(plan["warnings"])
     run = _Run(plan, ending)
     # Stages refuse parameters that they do not have, such as a parent's global ones.
-    return [GroupAction([OpaqueFunction(function=_drop_globals), *run.actions.values()])]
+    return [
+        GroupAction(
+            [OpaqueFunction(function=_drop_globals), *run.listeners(), *run.actions.values()]
+        )
+    ]
 
 
 def _drop_globals(context: LaunchContext) -> None:
@@ -178,6 +184,18 @@ class _Run:
             node["name"]: self._action(node, partial(self._on_exit, node["name"]))
             for node in plan["nodes"]
         }
+
+    def listeners(self) -> list[RegisterEventHandler]:
+        """Return the handlers that pass each process's standard error to the tally."""
+        return [
+            RegisterEventHandler(
+                OnProcessIO(target_action=action, on_stderr=partial(self._on_stderr, name))
+            )
+            for name, action in self.actions.items()
+        ]
+
+    def _on_stderr(self, name: str, event: Any) -> None:
+        self._tally.heard(name, event.text)
 
     def _action(self, process: dict[str, Any], on_exit: Any) -> Node:
         parameters = {key: _typed(value) for key, value in process["parameters"].items()}
