@@ -7,6 +7,7 @@ import os
 import re
 import signal
 import subprocess
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -92,7 +93,11 @@ def test_a_config_file_launches_with_its_own_arguments(tmp_path):
 def test_a_parents_driver_outlives_two_arms_that_both_report_and_replay(tmp_path):
     file = Path(__file__).parents[1] / "examples" / "two_arms.launch.py"
     command = ["ros2", "launch", str(file), "speed:=max"]
-    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as parent:
+    # A shell's background jobs ignore SIGINT, and so would the launch.
+    heeding = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(
+        command, cwd=tmp_path, stdout=subprocess.PIPE, text=True, preexec_fn=heeding
+    ) as parent:
         try:
             said = ""
             while said.count("report.html") < 2:
