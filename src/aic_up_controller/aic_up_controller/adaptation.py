@@ -183,10 +183,13 @@ def _realigned(
         update["drives"] = model.drives.model_copy(update={"weights": weights})
         return calibration.scored(model.model_copy(update=update), [today]), placement, today
 
+    def cost(found: tuple[Either, Placement, TrainingSet]) -> float:
+        # The angle's error is much the same over an electrode or so; the channels' peaks are not.
+        error = (found[0].scores["training_rmse_rad"] or 0.0) / data.scale
+        return error + 0.5 * float(np.log(data.peak / found[2].peak).std())
+
     def best(placements: list[Placement]) -> tuple[Either, Placement, TrainingSet]:
-        return min(
-            map(tried, placements), key=lambda found: found[0].scores["training_rmse_rad"] or 0
-        )
+        return min(map(tried, placements), key=cost)
 
     if not ring:
         return tried(Placement(gain=gain))
