@@ -29,7 +29,8 @@ from impedance_protocols.wrist.reaching_study import graph_of
 from sim_plant.nodes.wrist_participant import WristParticipant
 
 SAMPLES = Path(__file__).parent / "samples"
-QUICK = {"speed": "max", "protocol.limit": "5", "protocol.dwell": "0.5"}
+# A small correction must first take up the backlash, which takes this participant seconds.
+QUICK = {"speed": "max", "protocol.limit": "10", "protocol.dwell": "0.5"}
 
 
 @pytest.fixture(scope="module")
