@@ -12,7 +12,13 @@ setup: .venv/installed
 	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[test]'
 	touch $@
 
-demo: setup
+# The suite alone, without its extras and the tools that test it.
+.venv/bin/myoimp: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e .
+	touch $@
+
+demo: .venv/bin/myoimp
 	$(BIN)/myoimp run aic_up_tracking speed:=max
 
 lint: setup

@@ -20,7 +20,7 @@ ROSDEP = {
     name: f"python3-{name}"
     for name in ("h5py", "matplotlib", "numpy", "pandas", "rich", "scipy", "yaml")
 }
-DEVICE_EXTRAS = {"bleak", "brainflow", "matio", "opensim", "pylsl"}
+DEVICE_EXTRAS = {"bleak", "brainflow", "distributed", "matio", "opensim", "pylsl"}
 
 
 def is_ros(name):

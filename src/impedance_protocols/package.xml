@@ -30,5 +30,6 @@
     <!-- rosdep lacks these, or has them too old: see requirements-ros.txt. -->
     <pip_depend>pydantic</pip_depend>
     <pip_depend>statsmodels</pip_depend>
+    <pip_depend>threadpoolctl</pip_depend>
   </export>
 </package>

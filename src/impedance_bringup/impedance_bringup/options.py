@@ -1,14 +1,14 @@
 """Commands whose options are the fields of a plug-in's typed settings."""
 
 import argparse
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Literal, cast, get_args, get_origin
 
 from pydantic import ValidationError
 
 from impedance_core import plugins
 from impedance_core.errors import InputError, describe_invalid
-from impedance_core.models import Settings, SettingsT
+from impedance_core.models import Settings, SettingsT, types_in
 
 
 def add_choice(
@@ -32,13 +32,6 @@ def add_choice(
         run(options.choice, found, inner, options.rest)
 
     parser.set_defaults(run=chosen)
-
-
-def types_in(annotation: Any) -> Iterator[Any]:
-    """Yield a type and, at any depth, all that it is made of."""
-    yield annotation
-    for part in get_args(annotation):
-        yield from types_in(part)
 
 
 def add_settings(parser: argparse.ArgumentParser, settings: type[Settings]) -> None:
@@ -76,3 +69,16 @@ def checked(values: Mapping[str, Any], settings: type[SettingsT], prog: str) -> 
         place, colon, cause = describe_invalid(error).partition(": ")
         option = f"--{place.replace('_', '-')}" if error.errors()[0]["loc"] else place
         raise InputError(f"{option}{colon}{cause}; see `{prog} --help`") from None
+
+
+def add_worker_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add --jobs and --scheduler."""
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--jobs", type=_count, default=0, metavar="N", help="processes (default: one per core)")
+    add("--scheduler", default="", metavar="ADDRESS", help="run on this Dask cluster instead")
+
+
+def _count(text: str) -> int:
+    if not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"{text!r} is no number of processes")
+    return int(text)

@@ -3,9 +3,12 @@
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 #: What `say_each` has printed during each command under way.
 _said: list[set[str]] = []
+#: Where notes and warnings go in place of the terminal, as (kind, line).
+_collected: ContextVar[list[tuple[str, str]] | None] = ContextVar("collected", default=None)
 
 
 def plain(text: str) -> str:
@@ -20,6 +23,9 @@ def say(text: str) -> None:
 
 def say_each(kind: str, lines: Iterable[str]) -> None:
     """Print each distinct note or warning; within `saying_once`, only the first time."""
+    if (collected := _collected.get()) is not None:
+        collected += [(kind, line) for line in lines]
+        return
     said = _said[-1] if _said else set()
     for line in lines:
         if line not in said:
@@ -37,6 +43,17 @@ def saying_once() -> Iterator[None]:
         _said.pop()
 
 
+@contextmanager
+def collecting() -> Iterator[list[tuple[str, str]]]:
+    """Keep this thread's notes and warnings in a list, and draw no progress bar."""
+    collected: list[tuple[str, str]] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
+
+
 def show(text: str) -> None:
     """Print a line of results."""
     print(plain(text))
@@ -45,6 +62,9 @@ def show(text: str) -> None:
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     """Give a function that takes the fraction done. The bar appears at its first call."""
+    if _collected.get() is not None:
+        yield lambda fraction: None
+        return
     from rich.console import Console
     from rich.progress import Progress
 

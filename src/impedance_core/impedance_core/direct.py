@@ -32,6 +32,7 @@ from impedance_core.hosting import (
     worded,
 )
 from impedance_core.messages import Diagnostics
+from impedance_core.session.graph import Graph
 from impedance_core.topics import Topic, ValueT
 
 _LONGEST_WAIT_S = 0.05  # Windows hands over Ctrl-C only between waits
@@ -55,6 +56,14 @@ class DirectRun:
         self._order = count()
         self._wanted: list[tuple[_DirectIo, type[Hosted], Mapping[str, Any]]] = []
         self._stages: list[tuple[_DirectIo, Hosted]] = []
+
+    @classmethod
+    def of(cls, graph: Graph) -> "DirectRun":
+        """Return the run of a graph's nodes."""
+        run = cls(graph.namespace)
+        for name, node in graph.nodes.items():
+            run.add(node.stage, name, node.parameters, node.remap)
+        return run
 
     def add(
         self,

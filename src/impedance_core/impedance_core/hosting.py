@@ -1,6 +1,7 @@
 """What a stage and its host ask of each other."""
 
 import signal
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -169,7 +170,7 @@ def caught_signals() -> Iterator[list[int]]:
     caught: list[int] = []
     before = {
         number: signal.signal(number, lambda number, _frame: caught.append(number))
-        for number in _SIGNALS
+        for number in (_SIGNALS if threading.current_thread() is threading.main_thread() else ())
     }
     try:
         yield caught

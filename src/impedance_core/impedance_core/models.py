@@ -1,8 +1,9 @@
 """Model files: versioned, validated YAML, written atomically."""
 
 import os
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
 import yaml
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
@@ -149,3 +150,10 @@ def _check_replaceable(path: str | Path) -> None:
         with path.open("rb") as stream:
             if stream.read(6) != b"kind: ":
                 raise InputError(f"{path}: exists and is no model; choose another --out")
+
+
+def types_in(annotation: Any) -> Iterator[Any]:
+    """Yield a type and, at any depth, all that it is made of."""
+    yield annotation
+    for part in get_args(annotation):
+        yield from types_in(part)

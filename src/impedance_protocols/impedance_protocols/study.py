@@ -1,22 +1,21 @@
 """The one runner of simulation studies, and the means to run a protocol without ROS."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Generic
 
-from impedance_core.console import progress_bar
 from impedance_core.errors import InputError
 from impedance_core.local import LocalGraph
 from impedance_core.models import SettingsT
 from impedance_core.session.config import load_config
 from impedance_core.session.folder import check_unused
 from impedance_core.session.graph import Graph, resolve
+from impedance_protocols.parallel import each
 from impedance_protocols.reporting import save
 from impedance_viz.report import Report
 
-ItemT = TypeVar("ItemT")
-ResultT = TypeVar("ResultT")
+__all__ = ["Study", "each", "participant", "simulate", "wired"]
 _OWN_ARGUMENTS = ("source", "seed", "speed", "out", "resume", "view")
 _ONLY_WATCHING = ("recorder", "signal_quality")
 
@@ -35,17 +34,6 @@ class Study(Generic[SettingsT]):
         """Write the report and its summary into a new folder, and return the lines to print."""
         check_unused(out)
         return save(self.work(settings), out, {"study": name, "simulated": True})
-
-
-def each(label: str, work: Callable[[ItemT], ResultT], items: Sequence[ItemT]) -> list[ResultT]:
-    """Return `work` of each item, in their order, with a progress bar."""
-    results: list[ResultT] = []
-    with progress_bar(label) as progress:
-        for item in items:
-            progress(len(results) / len(items))
-            results.append(work(item))
-        progress(1.0)
-    return results
 
 
 def participant(protocol: str, seed: int, given: Mapping[str, str], out: str = "") -> Graph:

@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from impedance_bringup.inputs import add_file_arguments, read_inputs
-from impedance_bringup.options import add_choice, add_settings, checked, given, types_in
+from impedance_bringup.options import add_choice, add_settings, checked, given
 from impedance_core.console import say_each, show
 from impedance_core.errors import InputError
+from impedance_core.models import types_in
 from impedance_core.recording import Recording
 
 

@@ -82,9 +82,7 @@ def _over_ros(config: Config, graph: Graph, transport: str) -> Ending:
 
 
 def _without_ros(config: Config, graph: Graph) -> Ending:
-    run = DirectRun(graph.namespace)
-    for name, node in graph.nodes.items():
-        run.add(node.stage, name, node.parameters, node.remap)
+    run = DirectRun.of(graph)
     for program in programs_of(config, graph):
         if not module_of(program.package, program.executable):
             raise InputError(f"{program.executable} needs ROS 2; use view:=web, which does not")

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from impedance_core.direct import DirectRun
 from impedance_core.errors import InputError, RunError
 from impedance_core.models import Settings, option
-from impedance_core.ros.process import NodeSpec, require_ros, run_nodes
 from impedance_core.session.folder import Session, check_unused, create
 from impedance_core.session.graph import Graph, parse_assignments
 from impedance_protocols.reporting import report_group, report_session
@@ -42,20 +42,14 @@ class Rehearsal:
 
 
 def _session_of(graph: Graph) -> Session:
-    require_ros()
     create(graph)
-    ending = run_nodes(
-        [
-            NodeSpec(name, node.stage, graph.ros_parameters(name), node.remap, graph.namespace)
-            for name, node in graph.nodes.items()
-        ]
-    )
+    ending = DirectRun.of(graph).run()
     if ending.error:
         raise (InputError if ending.outcome == "refused" else RunError)(ending.error)
     if ending.outcome != "finished":
         raise KeyboardInterrupt
-    report_session(session := Session(graph.out))
-    return session
+    report_session(Session(graph.out))
+    return Session(graph.out)  # afresh, as the other holds its whole bag
 
 
 STUDY = Rehearsal()

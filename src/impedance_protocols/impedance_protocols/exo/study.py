@@ -1,13 +1,17 @@
 """The study of either L-Exos protocol on simulated participants."""
 
+import io
+import shutil
 import tempfile
+import zipfile
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
 from impedance_core import plugins
 from impedance_core.models import Settings, option
 from impedance_core.session.folder import Session, create
-from impedance_core.session.graph import Graph, parse_assignments
+from impedance_core.session.graph import parse_assignments
 from impedance_protocols.reporting import SIMULATED
 from impedance_protocols.study import Study, each, participant, simulate
 from impedance_viz.report import Report
@@ -27,16 +31,22 @@ def _work(settings: StudySettings) -> Report:
     report.notices.append(SIMULATED)
     report.facts = {"protocol": protocol, "arguments": given}
     with tempfile.TemporaryDirectory() as folder:
-        outs = [str(Path(folder, f"seed{seed}")) for seed in range(settings.participants)]
-        graphs = [participant(protocol, seed, given, out) for seed, out in enumerate(outs)]
-        plugins.load("experiments", protocol).compare(each("simulating", _run, graphs), report)
+        seeds = range(settings.participants)
+        sessions = []
+        for seed, archive in enumerate(each("simulating", partial(_run, protocol, given), seeds)):
+            zipfile.ZipFile(io.BytesIO(archive)).extractall(out := Path(folder, f"seed{seed}"))
+            sessions.append(Session(out))
+        plugins.load("experiments", protocol).compare(sessions, report)
     return report
 
 
-def _run(graph: Graph) -> Session:
-    session = create(graph)
-    simulate(graph)
-    return session
+def _run(protocol: str, given: dict[str, str], seed: int) -> bytes:
+    """Return the session as a zip archive, since a cluster's workers have their own scratch."""
+    with tempfile.TemporaryDirectory() as folder:
+        graph = participant(protocol, seed, given, str(Path(folder, "session")))
+        create(graph)
+        simulate(graph)
+        return Path(shutil.make_archive(str(graph.out), "zip", graph.out)).read_bytes()
 
 
 STUDY = Study(StudySettings, _work)

@@ -1,0 +1,1 @@
+"""`myoimp cohort`: one method on the recordings of many people."""
