@@ -3,7 +3,7 @@ BIN := .venv/bin
 # .venv has a ROS of its own, which must not mix with one that the shell has sourced.
 unexport PYTHONPATH AMENT_PREFIX_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: setup demo test test-jazzy lint bench validate reference lock
+.PHONY: setup demo test test-jazzy lint bench validate reference docs lock
 
 setup: .venv/installed
 
@@ -45,6 +45,11 @@ validate: setup
 
 reference: setup
 	$(BIN)/python docs/make_reference.py
+
+# The manual as a site in site/. Its search needs a server, such as `.venv/bin/mkdocs serve`.
+docs: .venv/bin/myoimp
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[docs]'
+	$(BIN)/mkdocs build --strict
 
 # Pins every dependency, for all supported platforms and Python versions. Needs uv.
 lock:
