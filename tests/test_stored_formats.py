@@ -59,6 +59,8 @@ def test_each_protocols_version_1_session_replays_and_reports_as_it_did(
     report_session(Session(folder))
     then = numbers(stored["results"])
     now = numbers(json.loads((folder / "summary.json").read_text())["results"])
+    if protocol == "aic_up_reaching":  # it drew p-values from two trials, and now draws none
+        then = {key: None if "/p/" in key else value for key, value in then.items()}
     then = {k: pytest.approx(v, rel=1e-6) if isinstance(v, float) else v for k, v in then.items()}
     assert then and {key: now[key] for key in then} == then
 

@@ -1,6 +1,7 @@
 """Turn raw EMG blocks into envelope frames."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,6 +35,10 @@ class ProcessingParams(GateParams, FilterParams):
     check: bool = Field(
         default=True, description="refuse EMG whose kind or gain is far from the given model's"
     )
+
+    @classmethod
+    def as_stored(cls, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        return {"check": False, **super().as_stored(parameters)}
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from impedance_core.topics import Topic
 
 #: Longest wait (s) for messages under way at the end. `ros2 launch` escalates after 5 s.
 DRAIN_S = 4.0
+_STRANGER_TICKS = 50
 
 
 class Host(NodeIo):
@@ -45,6 +46,8 @@ class Host(NodeIo):
         self._born_at = self._beat_at = self._ticked_at = time.monotonic()
         self._draining_s = 0.0
         self._lost: list[str] = []
+        self._heard: set[tuple[str, str]] = set()
+        self._waited = 0
         self._complained = False
         self._announcer, self._send_announcement = make_publisher(node, NODES)
         _, self._send_health = make_publisher(node, topics.DIAGNOSTICS)
@@ -117,7 +120,12 @@ class Host(NodeIo):
         if self._phase == "waiting" and not self.peers.behind("waiting"):
             self._phase = "declared"
             self.guarded(self.before_connecting)
-        elif self._phase == "declared" and not self.peers.behind("declared") and self._matched():
+        elif (
+            self._phase == "declared"
+            and not self.peers.behind("declared")
+            and self._matched()
+            and self._knows_everyone()
+        ):
             self._phase = "connected"
         elif self._phase == "connected" and not self.peers.behind("connected"):
             self._phase, self.running = "running", True
@@ -127,6 +135,12 @@ class Host(NodeIo):
             self._complained = True
             self.log(f"still waiting for {', '.join(self.peers.behind(self._phase))}", "warning")
         self._announce()
+
+    def _knows_everyone(self) -> bool:
+        """Wait a moment for any other node's word: a second run must give way before it sends."""
+        self._waited += 1
+        strangers = self.node.count_publishers(NODES.name) > len(self._heard)
+        return not (self._heard and strangers) or self._waited > _STRANGER_TICKS
 
     def _matched(self) -> bool:
         return all(
@@ -166,6 +180,7 @@ class Host(NodeIo):
         except (ValueError, TypeError):
             self.health.count(f"malformed on {NODES.name}")
             return
+        self._heard.add((peer.run, peer.node))
         if peer.run != self.run:
             # Runs are named by their starting time: the later one gives way.
             if peer.phase != "stopping" and "" < peer.run < self.run:
