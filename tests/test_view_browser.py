@@ -17,6 +17,7 @@ from impedance_core.local import LocalGraph
 from impedance_core.messages import Joints, Task
 from impedance_core.ros import trigger
 from impedance_core.session.folder import Session
+from impedance_core.session.progress import NOTES_FILE, read_lines
 from impedance_core.stage import Stage
 from impedance_protocols.wrist.free_play import FreePlay
 from impedance_viz.screen import screen
@@ -95,6 +96,10 @@ def played(needs_ros, chromium, tmp_path_factory):
             page.locator("input[value='5']").fill(typed)
             page.get_by_role("button", name="Apply to protocol").dispatch_event("click")
             page.get_by_text(answer).wait_for()
+        page.get_by_role("button", name="Repeat").dispatch_event("click")
+        page.get_by_text("no trial to repeat").wait_for()
+        page.get_by_label("Note").fill("a <b>loose</b> strap")
+        page.get_by_role("button", name="Keep the note").dispatch_event("click")
         page.get_by_role("button", name="Start").dispatch_event("click")
         page.locator(".state", has_text="free_play").wait_for()
         wait_for_seconds(page, 3)
@@ -125,6 +130,12 @@ def test_the_sliders_stiffen_the_robot_against_the_push(played):
     assert 0 < braced < relaxed / 2
     assert session.ending["outcome"] == "interrupted"
     assert not session.trials
+
+
+def test_a_note_from_the_page_is_kept_and_reported_as_text(played):
+    session, _ = played
+    assert [n["text"] for n in read_lines(session.path / NOTES_FILE)] == ["a <b>loose</b> strap"]
+    assert "a &lt;b&gt;loose" in (session.path / "report.html").read_text()
 
 
 def test_the_participants_page_has_the_task_and_nothing_else(played):
