@@ -25,6 +25,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+_LIBRARIES = os.environ.get("LD_LIBRARY_PATH", "")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup():
+    """Importing opensim replaces this path, without which a child process cannot load ROS."""
+    os.environ["LD_LIBRARY_PATH"] = _LIBRARIES
+
+
 @pytest.fixture(scope="session")
 def data_dir():
     folder = os.environ.get("MYOIMP_DATA")

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from aic_up_controller.method import BASELINE, AicUpSettings, TargetSettings
+from aic_up_controller.method import BASELINE, AicUpSettings, BaselineSettings
 from aic_up_controller.method import METHOD as AIC_UP
 from aic_up_controller.nodes.aic_up_controller import AicUpController
 from emg_processing import estimate, load_model
@@ -86,7 +86,7 @@ def test_a_model_stores_its_signal_and_its_software(force, tmp_path):
 
 
 def test_another_unit_gives_the_same_estimate_and_no_warning(force, angle, capsys):
-    baseline = BASELINE.calibrate([wrist()], TargetSettings(emg="?c?", target="angle"))
+    baseline = BASELINE.calibrate([wrist()], BaselineSettings(emg="?c?", target="angle"))
     capsys.readouterr()
     for model in (force, load_model(angle), baseline):
         right = estimate(model, wrist(4, 1)).values

@@ -121,7 +121,7 @@ def test_admittance_follows_the_target_settles_and_lowers_the_force(admittance):
 
 def test_emg_alone_is_stable_at_the_default_gains_and_not_at_a_quarter_of_them():
     given = {**BRIEF, "protocol.conditions": "emg"}
-    light = {"admittance.inertia": "0.1,0.04", "admittance.damping": "0.625,0.3"}
+    light = {"guard": "off", "admittance.inertia": "0.1,0.04", "admittance.damping": "0.625,0.3"}
     (usual,), (lighter,) = (without_ros("nms_admittance", given | gains) for gains in ({}, light))
     assert usual["error_rad"] < 0.1 and usual["sway_rad"] < 0.05
     assert lighter["force_rms_n"] > 1.5 * usual["force_rms_n"]

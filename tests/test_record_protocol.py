@@ -38,7 +38,7 @@ def recorded(folder, fault=None, **parameters):
 
     graph = LocalGraph()
     graph.add(Person, {"step": 0.04})
-    graph.add(EmgProcessing)
+    graph.add(EmgProcessing, {"guard": "off"})  # as in record.yaml
     graph.add(SignalQuality)
     graph.add(Record, {"movements": "a; b;c;", "out": str(folder), "duration": 4, **parameters})
     graph.start()
@@ -118,7 +118,7 @@ def test_of_a_file_only_the_emg_is_played_unless_columns_are_named(tmp_path, emg
     np.savetxt(tmp_path / "trial.csv", values, delimiter=",", header="biceps (mV),grip (N)")
     graph = LocalGraph()
     graph.add(Player, {"file": str(tmp_path / "trial.csv"), "rate": 1000, "emg": emg})
-    graph.add(EmgProcessing)
+    graph.add(EmgProcessing, {"guard": "off"})  # as in record.yaml
     graph.add(Record, {"calibrate": False, "duration": 0, "out": str(tmp_path)})
     graph.start()
     played = np.vstack([block.values for block in graph.values["emg/raw"]])

@@ -45,6 +45,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             plugins.load("commands", name).add_parser(subparsers)
     try:
         options, unknown = parser.parse_known_args(arguments or ["--help"])
+        if hasattr(options, "assignments") and all(":=" in word for word in unknown):
+            # argparse stops taking them at the first flag.
+            options.assignments, unknown = [*options.assignments, *unknown], []
         if unknown:
             form = "write arguments as name:=value, and " * hasattr(options, "assignments")
             raise InputError(
