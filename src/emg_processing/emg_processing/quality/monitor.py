@@ -10,7 +10,7 @@ from emg_processing.quality.features import Features, WindowAnalyser, decibels
 from emg_processing.quality.history import Levels, Mask, MedianFrequencyTrend
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
-from impedance_core.units import factor
+from impedance_core.units import factor, is_stated
 
 WINDOW_S = 1.0
 HOP_S = 0.25
@@ -80,6 +80,7 @@ class QualityMonitor:
         self._trend = MedianFrequencyTrend(channels, hop_s)
         stated = [*map(str, units), *[""] * channels][:channels]
         self._harmless = np.array([_HARMLESS_HUM_UV * (factor("uV", u) or 0.0) for u in stated])
+        self._harmless *= [is_stated(unit) for unit in stated]
         self._least_pickup = np.full(channels, np.inf)
         self._streak = {name: np.zeros(channels, dtype=int) for name in FAULTS}
 

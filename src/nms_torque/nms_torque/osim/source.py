@@ -3,10 +3,12 @@
 import difflib
 import fnmatch
 import math
+import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -19,7 +21,9 @@ _TRANSLATIONAL = 2  # of Coordinate.MotionType
 
 def _opensim() -> Any:
     try:
-        import opensim
+        # It would replace the library path, which ROS needs in any process started later.
+        with patch.dict(os.environ):
+            import opensim
     except ImportError:
         raise InputError(
             "reading an OpenSim model needs the opensim package; on Python 3.11 or later, "
