@@ -16,7 +16,7 @@ DAMAGE = {
     "cut short": (lambda text: text[: text.index("\nscores")], "no format_version"),
     "empty": (lambda text: "", "holds no YAML"),
     "zeros": (lambda text: text[:200] + "\0" * 50 + text[250:], "not valid YAML"),
-    "newer": (lambda text: text.replace("format_version: 1", "format_version: 99"), "upgrade"),
+    "newer": (lambda text: text.replace("format_version: 2", "format_version: 99"), "upgrade"),
     "bad step": (lambda text: text.replace("step_s: 0.04", "step_s: soon"), "step_s"),
     "not finite": (lambda text: text.replace("\nscale:", "\nscale: .nan #"), "scale"),
 }
