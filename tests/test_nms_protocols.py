@@ -120,7 +120,8 @@ def test_admittance_follows_the_target_settles_and_lowers_the_force(admittance):
 
 
 def test_emg_alone_is_stable_at_the_default_gains_and_not_at_a_quarter_of_them():
-    given = {**BRIEF, "protocol.conditions": "emg"}
+    # The default limit on speed would hide much of the oscillation.
+    given = {**BRIEF, "protocol.conditions": "emg", "admittance.max_speed": "2"}
     light = {"guard": "off", "admittance.inertia": "0.1,0.04", "admittance.damping": "0.625,0.3"}
     (usual,), (lighter,) = (without_ros("nms_admittance", given | gains) for gains in ({}, light))
     assert usual["error_rad"] < 0.1 and usual["sway_rad"] < 0.05

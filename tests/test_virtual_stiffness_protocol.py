@@ -146,7 +146,8 @@ def test_a_real_recording_plays_as_estimate_computes_it(needs_ros, myoimp, data_
     ):
         assert main([*map(str, words), "--rate", "200"]) == 0
     given = (f"file:={file}", "rate:=200", "force:=Fz", f"model:={model}", f"out:={out}")
-    myoimp("run", "virtual_stiffness", "source:=file", "speed:=max", *given)
+    # This logger repeats samples, and the guard takes one of its bursts for a spike.
+    myoimp("run", "virtual_stiffness", "source:=file", "speed:=max", "guard:=warn", *given)
     offline = np.genfromtxt(tmp_path / "estimate.csv", delimiter=",", names=True)
     live = Session(out).series(topics.VIRTUAL_STIFFNESS).values[:, 0]
     np.testing.assert_allclose(live, offline["virtual_stiffness"], atol=1e-9, rtol=0)

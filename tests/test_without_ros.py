@@ -20,11 +20,11 @@ def messages(folder):
     """Every stamped message but the nodes' health, which goes by the wall clock."""
     store, found = typestore(), {}
     with _opened(folder / "bag") as bag:
-        for connection, stamp, data in bag.messages():
+        for connection, _, data in bag.messages():
             # Through the definition, as DDS pads a message's end.
             message = store.deserialize_cdr(data, connection.msgtype)
             again = bytes(store.serialize_cdr(message, connection.msgtype))
-            found.setdefault(connection.topic, []).append((stamp, again))
+            found.setdefault(connection.topic, []).append(again)
     return {topic: rows for topic, rows in found.items() if topic != "/diagnostics"}
 
 

@@ -58,7 +58,8 @@ def test_metadata_has_the_qos_and_hashes_that_a_player_needs(session):
         assert topic["type_description_hash"] == installed_hash(topic["type"])
         if qos["durability"] == DurabilityPolicy.TRANSIENT_LOCAL:
             latched.add(topic["name"])
-    assert latched == {session.full_name(topic.name) for topic in (topics.EMG_INFO, topics.MODEL)}
+    names = (topics.EMG_INFO.name, topics.MODEL.name, "tuning/table")
+    assert latched == set(map(session.full_name, names))
 
 
 def test_the_file_alone_defines_every_message(session):
@@ -67,7 +68,9 @@ def test_the_file_alone_defines_every_message(session):
             store = get_typestore(Stores.EMPTY)
             store.register(get_types_from_msg(connection.msgdef.data, connection.msgtype))
             assert store.hash_rihs01(connection.msgtype) == installed_hash(connection.msgtype)
-            assert connection.ext.offered_qos_profiles and connection.msgcount
+            assert connection.ext.offered_qos_profiles
+            # Nothing was tuned, and nothing alarmed the guard.
+            assert connection.msgcount or {"tuning", "guard"} & set(connection.topic.split("/"))
 
 
 def as_ros2_bag_record(source, target, storage):

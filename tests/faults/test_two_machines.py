@@ -28,7 +28,9 @@ def test_control_is_safe_during_a_cut_and_works_after_it(rig, model, request):
 
     set_clock(3e8)
     source = ("alone", "/acquisition", "Amplifier", {"offset_file": str(rig.folder / "offset")})
-    graph = rig.graph(model=model, source="topic", wait=200, **{"protocol.passive": True})
+    # With the guard on, control would wait after the cut for someone to resume it.
+    given = {"protocol.passive": True, "guard": "off"}
+    graph = rig.graph(model=model, source="topic", wait=200, **given)
     control = ("together", graph, ("probe", "Probe", rig.probe))
     cable = Cable(
         rig.start_isolated("acquisition", "on_machine", "192.0.2.1", *source),
