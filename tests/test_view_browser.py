@@ -98,7 +98,9 @@ def played(needs_ros, chromium, tmp_path_factory):
             page.get_by_text(answer).wait_for()
         page.get_by_role("button", name="Repeat").dispatch_event("click")
         page.get_by_text("no trial to repeat").wait_for()
-        page.get_by_label("Note").fill("a <b>loose</b> strap")
+        note = page.get_by_text("Note", exact=True).locator("xpath=following::input[1]")
+        note.fill("a <b>loose</b> strap", timeout=60_000)
+        page.wait_for_timeout(1000)  # the page sends what is typed after a pause
         page.get_by_role("button", name="Keep the note").dispatch_event("click")
         page.get_by_role("button", name="Start").dispatch_event("click")
         page.locator(".state", has_text="free_play").wait_for()
