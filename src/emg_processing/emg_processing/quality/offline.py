@@ -51,9 +51,9 @@ def assess_recording(recording: Recording) -> dict[str, tuple[Finding, ...]]:
     for channel in raw_emg_channels(recording.channels):
         groups[channel.rate_hz, channel.start_s, len(channel.values), channel.unit].append(channel)
     found = {}
-    for (rate_hz, start_s, length, _), channels in groups.items():
+    for (rate_hz, start_s, length, unit), channels in groups.items():
         hop_s = 0.5 if length * len(channels) > _LARGE else 0.25
-        log = FaultLog([channel.name for channel in channels], rate_hz, hop_s)
+        log = FaultLog([channel.name for channel in channels], rate_hz, hop_s, unit)
         for first in range(0, length, _BLOCK):
             log.push(np.array([channel.values[first : first + _BLOCK] for channel in channels]).T)
         found.update(log.findings(start_s))
@@ -63,8 +63,8 @@ def assess_recording(recording: Recording) -> dict[str, tuple[Finding, ...]]:
 class FaultLog:
     """Runs a `QualityMonitor` and sums up what it reports."""
 
-    def __init__(self, names: Sequence[str], rate_hz: float, hop_s: float) -> None:
-        self._monitor = QualityMonitor(names, rate_hz, hop_s)
+    def __init__(self, names: Sequence[str], rate_hz: float, hop_s: float, unit: str = "") -> None:
+        self._monitor = QualityMonitor(names, rate_hz, hop_s, [unit] * len(names))
         self._found: list[dict[str, Finding]] = [{} for _ in names]
         self._judged_s = 0.0
 
