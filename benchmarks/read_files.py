@@ -27,73 +27,79 @@ NAMES = [f"emg{n}" for n in range(CHANNELS)]
 SECOND = np.random.default_rng(0).normal(0, 0.05, (RATE, CHANNELS))
 
 
-def write_text(path, seconds, change=str):
-    rows = [",".join(f"{value:.5f}" for value in row) for row in SECOND]
+def repeated(signal, seconds):
+    """Return `seconds` of a signal (samples, channels) that lasts a whole number of seconds."""
+    return np.resize(signal, (seconds * RATE, signal.shape[1]))
+
+
+def write_text(path, seconds, signal, names, change=str):
+    rows = [",".join(f"{value:.5f}" for value in row) for row in signal]
     with path.open("w") as file:
-        file.write(change(",".join(["time", *NAMES]) + "\n"))
-        for second in range(seconds):
-            file.write(
-                change("".join(f"{second + n / RATE:.4f},{r}\n" for n, r in enumerate(rows)))
-            )
+        file.write(change(",".join(["time", *names]) + "\n"))
+        for first in range(0, seconds * RATE, RATE):
+            numbers = range(first, first + RATE)
+            file.write(change("".join(f"{n / RATE:.4f},{rows[n % len(rows)]}\n" for n in numbers)))
 
 
-def write_edf(path, seconds):
+def write_edf(path, seconds, signal, names):
     import edfio
 
-    columns = zip(NAMES, SECOND.T, strict=True)
-    edfio.Edf([edfio.EdfSignal(np.tile(x, seconds), RATE, label=n) for n, x in columns]).write(path)
+    columns = zip(names, repeated(signal, seconds).T, strict=True)
+    edfio.Edf([edfio.EdfSignal(x, RATE, label=name) for name, x in columns]).write(path)
 
 
-def write_mat(path, seconds):
+def write_mat(path, seconds, signal, names):
     from scipy.io import savemat
 
-    savemat(path, {"emg": np.tile(SECOND, (seconds, 1)), "fs": RATE}, appendmat=False)
+    savemat(path, {"emg": repeated(signal, seconds), "fs": RATE}, appendmat=False)
 
 
-def write_v73(path, seconds):
+def write_v73(path, seconds, signal, names):
+    """The EMG is one matrix, and each other channel a vector of its own."""
     import h5py
 
+    values, count = repeated(signal, seconds).T, sum(name.startswith("emg") for name in names)
     with h5py.File(path, "w", userblock_size=512) as file:
         file["fs"] = np.full((1, 1), float(RATE))
-        emg = file.create_dataset("emg", (CHANNELS, seconds * RATE), float, chunks=(CHANNELS, 500))
-        for second in range(seconds):
-            emg[:, second * RATE : (second + 1) * RATE] = SECOND.T
+        file.create_dataset("emg", data=values[:count], chunks=(count, 500))
+        for name, row in zip(names[count:], values[count:], strict=True):
+            file[name] = row[None]
     with path.open("r+b") as stream:
         stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
 
 
-def write_c3d(path, seconds):
+def write_c3d(path, seconds, signal, names):
     import ezc3d
 
     file = ezc3d.c3d()
     point, analog = file["parameters"]["POINT"], file["parameters"]["ANALOG"]
     point["RATE"]["value"], analog["RATE"]["value"] = [10], [RATE]
-    point["LABELS"]["value"], analog["LABELS"]["value"] = ["marker"], NAMES
+    point["LABELS"]["value"], analog["LABELS"]["value"] = ["marker"], names
     file["data"]["points"] = np.ones((4, 1, 10 * seconds))
-    file["data"]["analogs"] = np.tile(SECOND.T, seconds)[None]
+    file["data"]["analogs"] = repeated(signal, seconds).T[None].copy()
     file.write(f"{path}.c3d")
     path.with_suffix(".c3d").rename(path)
 
 
-def write_bag(path, seconds):
+def write_bag(path, seconds, signal, names):
     from impedance_core.bags import BagWriter, typestore
     from impedance_core.messages import NS_PER_S, Block, StreamInfo
 
     store, writer = typestore(), BagWriter(path)
-    types = store.types
+    types, width = store.types, len(names)
 
     def put(topic, message):
         writer.write(topic, bytes(store.serialize_cdr(message, message.__msgtype__)))
 
     writer.add_topic("/emg/raw", Block.ROS_TYPE, latched=False)
     writer.add_topic("/emg/raw/info", StreamInfo.ROS_TYPE, latched=True)
-    StreamInfo(0, NAMES, (), RATE).fill(info := types[StreamInfo.ROS_TYPE](""))
+    StreamInfo(0, names, (), RATE).fill(info := types[StreamInfo.ROS_TYPE](""))
     put("/emg/raw/info", info)
-    data = SECOND[:20].astype("<f4").view(np.uint8).ravel()
-    for stamp in range(0, seconds * NS_PER_S, 20 * NS_PER_S // RATE):
+    blocks = signal.astype("<f4", order="C").view(np.uint8).reshape(-1, 20 * 4 * width)
+    for index, stamp in enumerate(range(0, seconds * NS_PER_S, 20 * NS_PER_S // RATE)):
         time = types["builtin_interfaces/msg/Time"](*divmod(stamp, NS_PER_S))
-        header = types["std_msgs/msg/Header"](time, "")
-        put("/emg/raw", types[Block.ROS_TYPE](header, 20, CHANNELS, "32FC1", 0, 4 * CHANNELS, data))
+        header, data = types["std_msgs/msg/Header"](time, ""), blocks[index % len(blocks)]
+        put("/emg/raw", types[Block.ROS_TYPE](header, 20, width, "32FC1", 0, 4 * width, data))
     writer.close()
 
 
@@ -109,12 +115,10 @@ FORMS = {
 }
 
 
-def write(form, path, seconds, channels=CHANNELS):
-    """Write a recording. This narrows the module's signal, so it runs in a process of its own."""
-    global CHANNELS, NAMES, SECOND
-    CHANNELS, NAMES, SECOND = channels, NAMES[:channels], SECOND[:, :channels]
+def write(form, path, seconds, signal=SECOND, names=NAMES):
+    """Write a recording that repeats `signal`, in place of any other at that path."""
     shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
-    FORMS[form](path, seconds)
+    FORMS[form](path, seconds, signal, names[: signal.shape[1]])
 
 
 def measure(load, tiny, path):

@@ -57,7 +57,7 @@ def main():
         for form in args.forms:
             peaks = []
             for minutes in args.minutes:
-                apart(write, form, path, 60 * minutes, CHANNELS)
+                apart(write, form, path, 60 * minutes, SECOND[:, :CHANNELS])
                 (blocks, one), (plain, other) = apart(in_blocks, path), apart(whole, path)
                 assert np.isclose(one, other, rtol=1e-9)
                 peaks.append((blocks, apart(played, path), plain))

@@ -18,6 +18,8 @@ NAMES = (
     "keeping_up",
     "read_files",
     "read_long",
+    "commands",
+    "long_commands",
 )
 
 
