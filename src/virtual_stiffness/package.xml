@@ -17,7 +17,6 @@
   <export>
     <build_type>ament_python</build_type>
     <!-- rosdep lacks these, or has them too old: see requirements-ros.txt. -->
-    <pip_depend>numba</pip_depend>
     <pip_depend>pydantic</pip_depend>
   </export>
 </package>

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import dual_annealing
+import scipy
 
 from aic_up_controller.model import Drives
 from aic_up_controller.parameters import LOWER, UPPER
@@ -46,7 +46,7 @@ def anneal(
         units = LOWER + unit_box.reshape(2, -1) * (UPPER - LOWER)
         return float(np.linalg.norm(data.errors(data.run(units, inputs, controller)[0])))
 
-    best = dual_annealing(
+    best = scipy.optimize.dual_annealing(
         cost,
         [(0.0, 1.0)] * (2 * len(LOWER)),
         maxfun=evaluations,

@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
+import scipy
 from pydantic import Field, model_validator
-from scipy.optimize import minimize
 
 from aic_up_controller.estimator import joint_outputs
 from aic_up_controller.front_end import Decoder, FrontEnd, Lesson, shaped, warm_up
@@ -235,7 +235,10 @@ def _descend(starts: Array, envelopes: Array, target: Array) -> Array:
     """Return the weights with the least loss, by L-BFGS from each start."""
     inputs = np.column_stack([envelopes, np.ones(len(target))])
     given, options = (inputs, target), {"maxiter": _ITERATIONS}
-    found = (minimize(loss, x, given, "L-BFGS-B", jac=True, options=options) for x in starts)
+    found = (
+        scipy.optimize.minimize(loss, x, given, "L-BFGS-B", jac=True, options=options)
+        for x in starts
+    )
     return min(found, key=lambda result: result.fun).x
 
 

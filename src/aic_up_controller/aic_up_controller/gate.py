@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from aic_up_controller.examples import SLIGHT, Examples
 from aic_up_controller.muscle import compiled
 from impedance_core.arrays import Array
+from impedance_core.compiling import total
 from impedance_core.models import Settings
 
 _ROWS = 5
@@ -67,19 +68,19 @@ def opened(
             logs[channel] = math.log(envelopes[frame, channel] + floor[channel])
         sums = output[:, -1].copy()
         for unit in range(len(hidden)):
-            total = hidden[unit, -1]
+            drive = hidden[unit, -1]
             for channel in range(len(floor)):
                 if hidden[unit, channel]:
-                    total += hidden[unit, channel] * logs[channel]
-            total = math.tanh(total)
+                    drive += hidden[unit, channel] * logs[channel]
+            drive = math.tanh(drive)
             for row in range(len(sums)):
-                sums[row] += output[row, unit] * total
+                sums[row] += output[row, unit] * drive
         cocontraction[frame] = sums[-1]
         if math.isnan(sums[-1]):
             pooled[frame] = math.nan
             continue
         stiff = min(max(sums[-1] / _STIFF, 0.0), 1.0)
-        favour, all_open = max(_HABIT * stiff, _LOOSE_HABIT), memory.sum()
+        favour, all_open = max(_HABIT * stiff, _LOOSE_HABIT), total(memory.ravel())
         for joint in range(len(memory)):
             own = sums[_ROWS * joint :]
             up, down = own[0] + favour * memory[joint, 0], own[1] + favour * memory[joint, 1]

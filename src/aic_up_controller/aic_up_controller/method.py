@@ -66,7 +66,7 @@ def read_targets(
     if settings.cocontraction:
         others.append(labels.marks(first, settings.cocontraction).name)
     channels = emg_names(first, settings.emg, others)
-    frames = [envelopes_of(r.table(channels), chain, r.source) for r in recordings]
+    frames = [envelopes_of(r.aligned(channels), chain, r.source) for r in recordings]
     trials = [_trial(*each, settings) for each in zip(recordings, frames, strict=True)]
     return trials, channels, _at_step(chain, frames)
 
@@ -147,7 +147,7 @@ def _refit(
 ) -> Adapted[Either]:
     given, own = _target_names(recordings[0], settings.target), getattr(model, "targets", ())
     chain = model.preprocessing
-    frames = [envelopes_of(r.table(model.channels), chain, r.source) for r in recordings]
+    frames = [envelopes_of(r.aligned(model.channels), chain, r.source) for r in recordings]
     trials = [_trial(*each, settings) for each in zip(recordings, frames, strict=True)]
     if own and sorted(given) == sorted(own):  # by name before order
         trials = [replace(t, target=t.target[:, [given.index(n) for n in own]]) for t in trials]

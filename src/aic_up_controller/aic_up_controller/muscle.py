@@ -6,9 +6,8 @@ spring and a damper. `p` holds the parameters of `Unit`, in order. Units are SI.
 
 import math
 
-from numba import njit
-
 from impedance_core.arrays import Array
+from impedance_core.compiling import cached_njit
 
 #: Distances (m) from the joint to a unit's origin on the base and its insertion on the link.
 BASE, LINK = 0.386, 0.068
@@ -25,7 +24,7 @@ DAMPER, DAMPER_FLOOR, TOE_STRAIN, LINEAR_STRAIN, TOE_FORCE = 11, 12, 13, 14, 15
 ECCENTRIC_SLOPE, ECCENTRIC_FORCE = 16, 17
 
 # Division by zero cannot happen within the bounds, and checking for it is slow.
-compiled = njit(cache=True, nogil=True, error_model="numpy")
+compiled = cached_njit(nogil=True, error_model="numpy")
 
 
 @compiled

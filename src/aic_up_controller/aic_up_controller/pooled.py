@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy
 
 from aic_up_controller import joint
 from aic_up_controller.model import Drives
@@ -87,7 +87,7 @@ class PooledFit:
 
         # The compiled model releases the GIL, so threads use every core.
         with ThreadPoolExecutor(os.cpu_count()) as workers:
-            self._point = least_squares(
+            self._point = scipy.optimize.least_squares(
                 residuals, self._point, jacobian, (0, 1), ftol=2e-3, max_nfev=iterations
             ).x
         progress(1.0)

@@ -1,9 +1,9 @@
 """The compiled per-sample loop of the envelope chain. Channels are innermost, so it vectorises."""
 
 import numpy as np
-from numba import njit
 
 from impedance_core.arrays import Array
+from impedance_core.compiling import cached_njit, total
 
 # Rows of the per-channel `memory` array.
 LAST, GAP, MISSING, REST, SPAN, FLOOR, NOISE = range(7)
@@ -13,7 +13,7 @@ PER_FRAME, BAND_SECTIONS, RECTIFY, LONGEST_GAP, SAMPLES, FRAMES = range(6)
 _LARGEST = 1e30
 
 
-@njit(cache=True, inline="always")
+@cached_njit(inline="always")
 def _filter(x: Array, sos: Array, state: Array, first: int, last: int) -> None:
     """Pass one sample per channel through sections first..last−1 (transposed form II)."""
     for s in range(first, last):
@@ -26,19 +26,19 @@ def _filter(x: Array, sos: Array, state: Array, first: int, last: int) -> None:
             x[c] = y
 
 
-@njit(cache=True)
+@cached_njit()
 def _settle(value: float, sos: Array, state: Array, plan: Array, channel: int) -> None:
     """Set the state as if `value` had always been the input, so an offset leaves no spike."""
     for s in range(len(sos)):
         if s == plan[BAND_SECTIONS] and plan[RECTIFY]:
             value = abs(value)
-        y = value * sos[s, :3].sum() / sos[s, 3:].sum()
+        y = value * total(sos[s, :3]) / total(sos[s, 3:])
         state[0, s, channel] = y - sos[s, 0] * value
         state[1, s, channel] = sos[s, 2] * value - sos[s, 5] * y
         value = y
 
 
-@njit(cache=True)
+@cached_njit()
 def _bridge(x: Array, sos: Array, state: Array, memory: Array, plan: Array) -> None:
     """Repeat the last value for missing samples, and restart a channel after a long gap."""
     for c in range(len(x)):
@@ -52,7 +52,7 @@ def _bridge(x: Array, sos: Array, state: Array, memory: Array, plan: Array) -> N
             memory[MISSING, c] += 1.0
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def run_chain(
     block: Array, sos: Array, state: Array, window: Array, memory: Array, plan: Array
 ) -> tuple[np.ndarray, Array]:
@@ -64,7 +64,7 @@ def run_chain(
     band, width, made = int(plan[BAND_SECTIONS]), len(window), 0
     samples = int(plan[SAMPLES])
     frame_end = int((plan[FRAMES] + 1) * plan[PER_FRAME] + 0.5)
-    in_gap = memory[GAP].max() > 0
+    in_gap = total(memory[GAP]) > 0
     for row in range(count):
         missing = 0
         for c in range(channels):

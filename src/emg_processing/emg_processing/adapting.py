@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Generic, Literal
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy
 
 from emg_processing.selection import envelopes_of, model_columns
 from emg_processing.settings import Preprocessing
@@ -74,7 +74,7 @@ def in_models_terms(model: Any, recording: Recording, columns: str) -> Recording
     with naming(recording.source):
         scale = expected.scale([channel.unit for channel in given])
     emg = [
-        replace(c, name=name, unit=c.unit if by == 1 else unit, values=c.values * by)
+        replace(c, name=name) if by == 1 else replace(c, name=name, unit=unit, values=c.values * by)
         for c, name, unit, by in zip(
             given, model.channels, expected.signal.units, scale, strict=True
         )
@@ -83,7 +83,7 @@ def in_models_terms(model: Any, recording: Recording, columns: str) -> Recording
     recording = replace(
         recording, channels=(*emg, *(c for c in recording.channels if c.name not in taken))
     )
-    for finding in expected.findings(Meter.of(recording.table(model.channels))):
+    for finding in expected.findings(Meter.of(recording.aligned(model.channels))):
         if finding.about == "kind":
             raise InputError(f"{recording.source}: {finding.text}")
     return recording
@@ -155,7 +155,9 @@ def correct_levels(
     filled = np.log(max(np.median(high / (rest + span)), 1e-30))
     starts = [np.r_[gain, np.zeros(2 * count + 1)] for gain in (0.0, filled)]
     start = min(starts, key=lambda point: np.linalg.norm(residuals(point)))
-    point = least_squares(residuals, start, bounds=(start - 5, start + 5), max_nfev=15, ftol=1e-4).x
+    point = scipy.optimize.least_squares(
+        residuals, start, bounds=(start - 5, start + 5), max_nfev=15, ftol=1e-4
+    ).x
     levels, gain = corrected(point)
     after, held_out = estimated(levels), usable & ~fitted
     moved = np.median((np.array(levels.rest) - gain * rest) / (gain * span))
@@ -197,7 +199,7 @@ def _trial(
         columns.sort(key=lambda column: names.index(column.name))
     if settings.map:
         columns = [labels.mapped(column, settings.map, recording.source) for column in columns]
-    emg = recording.table(model.channels)
+    emg = recording.aligned(model.channels)
     plain = model.preprocessing.changed(rest=None, mvc=None, pools=())
     frames = envelopes_of(emg, plain, recording.source)
     wanted = np.column_stack([labels.held(column, frames.time) for column in columns])

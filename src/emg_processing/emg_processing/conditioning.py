@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
-from numba import njit
 from pydantic import Field, model_validator
 
 from impedance_core.arrays import Array
+from impedance_core.compiling import cached_njit
 from impedance_core.models import Settings
 
 #: A channel under this share of its quiet level is flat, and one under `_QUIET` times it is quiet.
@@ -146,7 +146,7 @@ class Conditioner:
 _LEVEL, _AVERAGED, _HIGH_S, _HIGH, _FAILED_S, _REPLACED_S, _ELAPSED_S = range(7)
 
 
-@njit(cache=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _surprise(logs: Array, precision: Array, channel: int) -> float:
     """Return a channel's centred logarithm less its expectation given the others."""
     total = 0.0
@@ -155,7 +155,7 @@ def _surprise(logs: Array, precision: Array, channel: int) -> float:
     return total / precision[channel, channel]
 
 
-@njit(cache=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _predict(logs: Array, precision: Array, replaced: np.ndarray) -> None:
     """Put the expectations of the `replaced` channels into `logs`, by Gauss-Seidel."""
     for _ in range(12):
@@ -164,7 +164,7 @@ def _predict(logs: Array, precision: Array, replaced: np.ndarray) -> None:
                 logs[channel] -= _surprise(logs, precision, channel)
 
 
-@njit(cache=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _refill(frame: Array, state: Array, table: Array, precision: Array, step_s: float) -> None:
     quiet, floor, mean, excess, spare = table[0], table[1], table[2], table[3], table[4]
     count = len(frame)
@@ -201,7 +201,7 @@ def _refill(frame: Array, state: Array, table: Array, precision: Array, step_s: 
             frame[c] = max(math.exp(logs[c] + mean[c]) - floor[c], 0.0)
 
 
-@njit(cache=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _condition(
     frames: Array,
     state: Array,

@@ -1,6 +1,6 @@
 """A method of estimation, and running any method's model over a recording."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Generic
@@ -8,7 +8,7 @@ from typing import Any, Generic
 import numpy as np
 
 from emg_processing.adapting import Adapted, AdaptSettings, correct_levels, in_models_terms
-from emg_processing.selection import model_envelopes
+from emg_processing.selection import ModelFrames
 from emg_processing.signal_check import Expected
 from emg_processing.trial_units import SameUnits, with_signal
 from impedance_core import plugins
@@ -18,6 +18,7 @@ from impedance_core.estimator import Estimates, Estimator
 from impedance_core.models import Model, ModelT, SettingsT, read_model
 from impedance_core.recording import Recording
 
+_BLOCK = 2**13  # samples
 _MOSTLY_THERE = 0.05  # a larger share of empty rows draws a warning
 
 
@@ -86,29 +87,46 @@ def estimate(
 
     `emg` names columns to use for the model's channels, and `source` names the model in errors.
     """
+    parts = list(estimate_in_blocks(model, recording, emg, source))
+    time, values = np.concatenate([p.time for p in parts]), np.vstack([p.values for p in parts])
+    return Estimates(time, parts[0].outputs, values)
+
+
+def estimate_in_blocks(
+    model: Model,
+    recording: Recording,
+    emg: str | None = None,
+    source: str = "the model",
+    samples: int = _BLOCK,
+) -> Iterator[Estimates]:
+    """Yield what `estimate` returns, for that many `samples` at a time, and warn after the last."""
     build = method_of(model.kind, source).estimator
     channels, chain = getattr(model, "channels", ()), getattr(model, "preprocessing", None)
     if channels and chain:
-        frames = model_envelopes(Expected.of(model.model_dump(), source), recording, emg)
+        frames = ModelFrames(Expected.of(model.model_dump(), source), recording, emg)
         if frames.step_s > 1.001 * chain.step_s:  # a slow file gives a frame for each sample
             model = model.model_copy(update={"preprocessing": chain.changed(step_s=frames.step_s)})
-        estimator, time, envelopes = build(model), frames.time, frames.values
+        estimator, time, blocks = build(model), frames.time, frames.blocks(samples)
     elif emg:
         raise InputError(f"{source}: this model takes no EMG; calibrate one with --emg")
     else:
         estimator = build(model)
         time = estimator.clock(recording)
-        envelopes = np.empty((len(time), 0))
+        blocks = iter(np.split(np.empty((len(time), 0)), range(samples, len(time), samples)))
     measured = estimator.measured_in(recording, time)
-    result = estimator.estimate(time, envelopes, measured)
+    inputs = [*channels, *estimator.measured]
+    done, empty, missing = 0, 0, np.zeros(len(inputs), int)
+    for envelopes in blocks:
+        rows = slice(done, done + len(envelopes))
+        part = estimator.estimate(time[rows], envelopes, measured[rows])
+        done, empty = rows.stop, empty + int(np.sum(~np.isfinite(part.values).all(axis=1)))
+        missing += np.isnan(np.c_[envelopes, measured[rows]]).sum(axis=0)
+        yield part
     say_each("warning", (f"{recording.source}: {line}" for line in estimator.doubts()))
-    empty = float(np.mean(~np.isfinite(result.values).all(axis=1)))
-    if empty > _MOSTLY_THERE:
-        lacking = [*channels, *estimator.measured][
-            np.isnan(np.c_[envelopes, measured]).sum(0).argmax()
-        ]
+    if empty > _MOSTLY_THERE * done:
+        lacking = inputs[missing.argmax()]
         cause = f"{lacking!r} is missing then; check that column, and that it shares the EMG's time"
-        if empty == 1:
+        if empty == done:
             raise InputError(f"{recording.source}: no frame gives an estimate, as {cause}")
-        say_each("warning", [f"{recording.source}: {empty:.0%} of the rows are empty, as {cause}"])
-    return result
+        line = f"{recording.source}: {empty / done:.0%} of the rows are empty, as {cause}"
+        say_each("warning", [line])

@@ -1,17 +1,18 @@
 """Envelopes of whole recordings: causal, as the live node gives them, or zero-phase."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import ndimage, signal
+import scipy
 
 from emg_processing.design import design
 from emg_processing.settings import Preprocessing
 from emg_processing.stream import EnvelopeStream, normalisation, pool_channels
 from emg_processing.whitening import Whitener
 from impedance_core.arrays import Array
+from impedance_core.mapped import WINDOW
 from impedance_core.recording import Aligned, Table
 
 
@@ -29,7 +30,7 @@ class Envelopes:
 
 
 def envelope(
-    emg: Table, settings: Preprocessing, zero_phase: bool | Literal["smoothing"] = False
+    emg: Table | Aligned, settings: Preprocessing, zero_phase: bool | Literal["smoothing"] = False
 ) -> Envelopes:
     """Return the envelopes of a recording.
 
@@ -38,73 +39,102 @@ def envelope(
     but a model fitted on that does not hold live. With `zero_phase="smoothing"`, and whenever the
     chain whitens, the filters before the rectifier stay causal, so levels are those seen live.
     """
-    stream = EnvelopeStream(settings, emg.rate_hz, len(emg.names))
-    with np.errstate(over="ignore"):
-        rows, values = stream.process(emg.values.astype(np.float32))
-    if zero_phase and len(rows):
+    emg = Aligned.of(emg)
+    run = EnvelopeRun(emg, settings)
+    values, done = np.empty((len(run.time), len(emg.names))), 0
+    for table in emg.blocks():
+        frames = run.process(table.values)
+        values[done : done + len(frames)] = frames
+        done += len(frames)
+    if zero_phase and done:
         rest, span, floor = normalisation(settings, len(emg.names))
         causal_band = zero_phase == "smoothing" or settings.whitening is not None
-        smooth = _zero_phase(emg, settings, causal_band)[rows]
+        smooth = _zero_phase(emg, settings, causal_band, run.rows)
         if settings.noise:
             smooth = np.sqrt(np.maximum(np.maximum(smooth, 0) ** 2 - np.square(settings.noise), 0))
         smooth = pool_channels(np.maximum((smooth - rest) / span, floor), settings)
         values = np.where(np.isnan(values), np.nan, smooth)
-    return _frames(stream, emg.start_s + rows / emg.rate_hz, values)
+    return Envelopes(run.time, values, run.step_s, run.notes)
 
 
-def envelope_in_blocks(blocks: Iterable[Array], emg: Aligned, settings: Preprocessing) -> Envelopes:
-    """Return the causal envelopes of `emg`, whose samples come as `blocks` (rows, channels)."""
-    stream = EnvelopeStream(settings, emg.rate_hz, len(emg.names))
-    most = int(len(emg) / (stream.step_s * emg.rate_hz)) + 2
-    rows, values = np.empty(most), np.empty((most, len(emg.names)))
-    frames = samples = 0
-    for block in blocks:
+class EnvelopeRun:
+    """The causal envelopes of a recording, a block at a time.
+
+    Attributes:
+        rows, time: the last sample of each frame that is to come, and its time in s.
+    """
+
+    def __init__(self, emg: Aligned, settings: Preprocessing) -> None:
+        self._stream = EnvelopeStream(settings, emg.rate_hz, len(emg.names))
+        self.rows, self.step_s = self._stream.frame_ends(len(emg)), self._stream.step_s
+        self.time = emg.start_s + self.rows / emg.rate_hz
+
+    def process(self, block: Array) -> Array:
+        """Return the frames (frames, channels) that end within the next samples."""
         with np.errstate(over="ignore"):
-            ends, found = stream.process(block.astype(np.float32))
-        rows[frames : frames + len(ends)], values[frames : frames + len(ends)] = (
-            samples + ends,
-            found,
-        )
-        frames, samples = frames + len(ends), samples + len(block)
-    return _frames(stream, emg.start_s + rows[:frames] / emg.rate_hz, values[:frames])
+            return self._stream.process(block.astype(np.float32))[1]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the filters have noticed so far."""
+        missing = self._stream.missing
+        gaps = f"{missing} EMG samples are missing; gaps over 50 ms have no envelope"
+        return self._stream.notes + (gaps,) * bool(missing)
 
 
-def _frames(stream: EnvelopeStream, time: Array, values: Array) -> Envelopes:
-    notes = stream.notes
-    if stream.missing:
-        notes += (f"{stream.missing} EMG samples are missing; gaps over 50 ms have no envelope",)
-    return Envelopes(time, values, stream.step_s, notes)
-
-
-def _zero_phase(emg: Table, settings: Preprocessing, causal_band: bool) -> Array:
-    filters = design(settings, emg.rate_hz)
-    index = np.arange(len(emg.values))
-    values = np.zeros(emg.values.shape)
-    for column, samples in enumerate(emg.values.T):
-        known = np.isfinite(samples)
-        if known.any():
-            values[:, column] = np.interp(index, index[known], samples[known])
+def _zero_phase(
+    emg: Aligned, settings: Preprocessing, causal_band: bool, rows: np.ndarray
+) -> Array:
+    """Return the smoothed signal at `rows`. Only a channel or a pool is in memory at a time."""
+    filters, smooth = design(settings, emg.rate_hz), np.empty((len(rows), len(emg.names)))
     # Mirrored padding: odd padding would pull a rectified signal towards its end value.
-    padding = {"axis": 0, "padtype": "even", "padlen": min(len(index) - 1, round(2 * emg.rate_hz))}
-    if causal_band:
-        values = _causal_band(values, settings, emg.rate_hz)
-    elif len(filters.band):
-        values = signal.sosfiltfilt(filters.band, values, **padding)
-    if settings.rectify:
-        values = np.abs(values)
-    if len(filters.smoothing):
-        values = signal.sosfiltfilt(filters.smoothing, values, **padding)
-    if settings.smoothing == "rms":
-        width = max(round(settings.window_s * emg.rate_hz), 1)
-        values = np.sqrt(np.maximum(ndimage.uniform_filter1d(values**2, width, axis=0), 0))
-    return values
+    padding = {"padtype": "even", "padlen": min(len(emg) - 1, round(2 * emg.rate_hz))}
+    pools = settings.pools if settings.whitening else ()
+    alone = set(range(len(emg.names))).difference(*pools)
+    for group in (*map(sorted, pools), *([channel] for channel in alone)):
+        signals = [_bridged(emg.column(channel)) for channel in group]
+        if causal_band:
+            _causal_band(signals, group, settings, emg.rate_hz)
+        for channel in group:
+            values = signals.pop(0)
+            if len(filters.band) and not causal_band:
+                values = scipy.signal.sosfiltfilt(filters.band, values, **padding)
+            if settings.rectify:
+                values = np.abs(values)
+            if len(filters.smoothing):
+                values = scipy.signal.sosfiltfilt(filters.smoothing, values, **padding)
+            if settings.smoothing == "rms":
+                width = max(round(settings.window_s * emg.rate_hz), 1)
+                values = np.sqrt(np.maximum(scipy.ndimage.uniform_filter1d(values**2, width), 0))
+            smooth[:, channel] = values[rows]
+    return smooth
 
 
-def _causal_band(values: Array, settings: Preprocessing, rate_hz: float) -> Array:
-    """Band-pass and whiten as the stream does, then take out the whitener's delay."""
-    values = EnvelopeStream(settings.band_only(), rate_hz, values.shape[1]).process(values)[1]
-    if settings.whitening is None:
-        return values
-    whitener = Whitener(settings.whitening, rate_hz, settings.pools)
-    flushed = np.pad(values, ((0, whitener.delay), (0, 0)))
-    return whitener.process(flushed)[whitener.delay :]
+def _bridged(samples: Array) -> Array:
+    """Interpolate the missing samples, in place."""
+    known = np.isfinite(samples)
+    if not known.any():
+        samples[:] = 0.0
+    elif not known.all():
+        samples[~known] = np.interp(np.flatnonzero(~known), np.flatnonzero(known), samples[known])
+    return samples
+
+
+def _causal_band(
+    signals: list[Array], pool: Sequence[int], settings: Preprocessing, rate_hz: float
+) -> None:
+    """Band-pass and whiten one pool's channels in place as the stream does, less the delay."""
+    band = EnvelopeStream(settings.band_only(), rate_hz, len(pool))
+    whitener, delay = None, 0
+    if settings.whitening:
+        whitener = Whitener(settings.whitening.of(pool), rate_hz, [range(len(pool))])
+        delay = whitener.delay
+    count = len(signals[0])
+    for first in range(0, count, WINDOW):
+        block = band.process(np.column_stack([s[first : first + WINDOW] for s in signals]))[1]
+        if whitener:
+            flush = delay * (first + WINDOW >= count)
+            block = whitener.process(np.pad(block, ((0, flush), (0, 0))))[max(delay - first, 0) :]
+        start = max(first - delay, 0)
+        for signal, column in zip(signals, block.T, strict=True):
+            signal[start : start + len(block)] = column

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import InstanceOf
 
-from emg_processing.offline import Envelopes, envelope, envelope_in_blocks
+from emg_processing.offline import EnvelopeRun, Envelopes, envelope
 from emg_processing.settings import PRESETS, Preprocessing, Preset
 from emg_processing.signal_check import Expected
 from emg_processing.signal_profile import Meter
@@ -13,7 +13,7 @@ from impedance_core.arrays import Array
 from impedance_core.console import say_each
 from impedance_core.errors import InputError, naming
 from impedance_core.models import Settings, option
-from impedance_core.recording import Recording, Table
+from impedance_core.recording import Aligned, Recording, Table
 
 #: A setting of this type is a file's name on the command line, which reads it.
 Recorded = Annotated[Recording, InstanceOf()]  # type: ignore[misc]
@@ -73,33 +73,44 @@ def model_columns(
     return by_name
 
 
-def model_envelopes(
-    expected: Expected, recording: Recording, columns: str | None = None
-) -> Envelopes:
-    """Return a model's envelopes from a recording, and warn if that is not the model's signal."""
-    emg = recording.aligned(model_columns(recording, expected.channels, expected.source, columns))
-    with naming(recording.source):
-        scale = expected.scale(emg.units)
-    meter = Meter(emg.names, expected.signal.units, emg.rate_hz)
+class ModelFrames:
+    """A model's envelopes from a recording, in blocks of (frames, channels), at `time` in s.
 
-    def blocks() -> Iterator[Array]:
-        for table in emg.blocks():
-            meter.add(values := table.values * scale)
-            yield values
+    After the last block, it warns if the recording is not the model's signal.
+    """
 
-    frames = _told(envelope_in_blocks(blocks(), emg, expected.chain), recording.source)
-    findings = expected.findings(meter)
-    say_each("warning", (f"{recording.source}: {finding.text}" for finding in findings))
+    def __init__(self, expected: Expected, recording: Recording, columns: str | None) -> None:
+        names = model_columns(recording, expected.channels, expected.source, columns)
+        self._expected, self._emg, self._source = (
+            expected,
+            recording.aligned(names),
+            recording.source,
+        )
+        with naming(recording.source):
+            self._scale = expected.scale(self._emg.units)
+        self._run = EnvelopeRun(self._emg, expected.chain)
+        self.time, self.step_s = self._run.time, self._run.step_s
+        _tell(self._run, self._source)
+        self._told = len(self._run.notes)
+
+    def blocks(self, samples: int) -> Iterator[Array]:
+        """Go through the recording, once, that many `samples` at a time."""
+        meter = Meter(self._emg.names, self._expected.signal.units, self._emg.rate_hz)
+        for table in self._emg.blocks(samples):
+            meter.add(values := table.values * self._scale)
+            yield self._run.process(values)
+        say_each("note", self._run.notes[self._told :])
+        findings = self._expected.findings(meter)
+        say_each("warning", (f"{self._source}: {finding.text}" for finding in findings))
+
+
+def envelopes_of(emg: Table | Aligned, settings: Preprocessing, source: str) -> Envelopes:
+    """Return causal envelopes, telling the user what the filters noticed."""
+    _tell(frames := envelope(emg, settings), source)
     return frames
 
 
-def envelopes_of(emg: Table, settings: Preprocessing, source: str) -> Envelopes:
-    """Return causal envelopes, telling the user what the filters noticed."""
-    return _told(envelope(emg, settings), source)
-
-
-def _told(frames: Envelopes, source: str) -> Envelopes:
+def _tell(frames: Envelopes | EnvelopeRun, source: str) -> None:
     say_each("note", frames.notes)
     if not len(frames.time):
         raise InputError(f"{source}: too short for a single estimate; give a longer recording")
-    return frames

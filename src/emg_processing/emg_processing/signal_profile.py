@@ -28,7 +28,7 @@ class Meter:
         self.width = max(round(WINDOW_S * rate_hz), 4)
         self.samples = 0
         self._waiting = np.empty((0, len(names)))
-        self._windows = [np.empty((5, 0, len(names)))]
+        self._windows = bytearray()  # (windows, 5, channels); it grows without being copied
 
     @classmethod
     def of(cls, emg: Table | Aligned) -> "Meter":
@@ -42,7 +42,7 @@ class Meter:
     def joined(cls, meters: Sequence["Meter"], units: Sequence[str]) -> "Meter":
         """Return the meter of several trials of the same channels."""
         whole = cls(meters[0].names, units, meters[0].rate_hz)
-        whole._windows = [part for meter in meters for part in meter._windows]
+        whole._windows = bytearray().join(meter._windows for meter in meters)
         return whole
 
     def add(self, block: np.ndarray) -> None:
@@ -58,12 +58,11 @@ class Meter:
                 centred = x - mean[:, None]
                 sums = [(centred * centred).mean(axis=1), (np.diff(x, axis=1) ** 2).mean(axis=1)]
                 sums += [(centred * centred * centred).mean(axis=1), x.min(axis=1)]
-            self._windows.append(np.stack([mean, *sums]))
+            self._windows += np.stack([mean, *sums], axis=1, dtype=float).tobytes()
 
     def _column(self, channel: int) -> Array:
         """Return mean, variance, mean squared step, third moment and minimum, (5, windows)."""
-        self._windows = [np.concatenate(self._windows, axis=1)]
-        column = self._windows[0][:, :, channel]
+        column = np.frombuffer(self._windows).reshape(-1, 5, len(self.names))[:, :, channel].T
         return np.where(np.isfinite(column).all(axis=0), column, np.nan)
 
     def kinds(self) -> list[Any]:

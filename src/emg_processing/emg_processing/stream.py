@@ -86,6 +86,12 @@ class EnvelopeStream:
         """How many non-finite values have come in, over all channels."""
         return self._front[0].missing if self._front else int(self._memory[kernel.MISSING].sum())
 
+    def frame_ends(self, samples: int) -> np.ndarray:
+        """Return the rows at which frames end, in the stream's first `samples` samples."""
+        per_frame = self._plan[kernel.PER_FRAME]
+        ends = np.floor(np.arange(1, samples / per_frame + 2) * per_frame + 0.5)
+        return np.asarray(ends[ends <= samples] - 1, int)
+
     def keep_frames_of(self, previous: "EnvelopeStream") -> None:
         """End frames where the stream that this one replaces would have, if their steps agree."""
         if previous._plan[kernel.PER_FRAME] == self._plan[kernel.PER_FRAME]:

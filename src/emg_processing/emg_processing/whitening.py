@@ -13,11 +13,11 @@ from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
-from numba import njit
+import scipy
 from pydantic import Field, model_validator
-from scipy import signal
 
 from impedance_core.arrays import Array
+from impedance_core.compiling import cached_njit, total
 from impedance_core.errors import InputError
 from impedance_core.models import Settings
 
@@ -26,6 +26,7 @@ Spectra = tuple[tuple[Annotated[float, Field(ge=0)], ...], ...]
 _BAND_HZ = (15.0, 600.0)
 _RESOLUTION_HZ = 16.0
 _DELAY_S = 1 / 64
+_TAPERED = 0.8  # share of the taps under the slopes of their Tukey window
 _PILOT_WINDOW_S = 0.25
 _LOWEST_EFFORT = 0.005
 _LEVELS = 64  # filters per channel, for efforts spaced evenly in ratio up to MVC
@@ -56,17 +57,24 @@ class Whitening(Settings):
             raise ValueError("the signal's spectra must be positive")
         return self
 
+    def of(self, channels: Sequence[int]) -> "Whitening":
+        """Return the spectra of some of the channels."""
+        own = {key: tuple(rows[c] for c in channels) for key, rows in self if key != "step_hz"}
+        return self.model_copy(update=own)
+
     @classmethod
     def measure(
         cls, rest: Sequence[Array], active: Sequence[Array], rate_hz: float, effort: float
     ) -> "Whitening":
         """Take the spectra of each channel's band-passed samples, at rest and at `effort`."""
         length = max(round(rate_hz / _RESOLUTION_HZ), 16)
-        noise, total = (
-            np.array([signal.welch(x, rate_hz, nperseg=length, detrend=False)[1] for x in part])
+        noise, both = (
+            np.array(
+                [scipy.signal.welch(x, rate_hz, nperseg=length, detrend=False)[1] for x in part]
+            )
             for part in (rest, active)
         )
-        clean = (total - noise) / effort**2
+        clean = (both - noise) / effort**2
         clean = np.maximum(clean, 1e-6 * clean.max(axis=1, keepdims=True))
         step = rate_hz / length
         bins = int(_BAND_HZ[1] / step) + 2
@@ -101,7 +109,8 @@ def design_filters(whitening: Whitening, rate_hz: float) -> Array:
     expected = variance * clean + noise
     response = in_band * np.sqrt(clean) / expected
     taps = np.roll(np.fft.irfft(response, size), half, axis=-1)[..., : 2 * half + 1]
-    taps *= signal.windows.tukey(2 * half + 3, 0.8)[1:-1]
+    inward = 1 - np.abs(np.arange(-half, half + 1)) / (half + 1)
+    taps *= np.sin(np.pi / 2 * np.minimum(inward / _TAPERED, 1)) ** 2
     # The gain comes from the filters as built, so their short length costs no bias.
     output = np.sum(np.abs(np.fft.rfft(taps, size)) ** 2 * expected, axis=-1, keepdims=True)
     return np.ascontiguousarray(taps * np.sqrt(variance / (output * rate_hz / size)))
@@ -141,15 +150,15 @@ class Whitener:
         return output
 
 
-@njit(cache=True, fastmath={"reassoc"})
+@cached_njit(fastmath={"reassoc"})
 def _dot(taps: Array, samples: Array) -> float:
-    total = 0.0
+    result = 0.0
     for tap in range(len(taps)):
-        total += taps[tap] * samples[tap]
-    return total
+        result += taps[tap] * samples[tap]
+    return result
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _whiten(
     block: Array,
     filters: Array,
@@ -175,7 +184,7 @@ def _whiten(
             sums[c] += value * value - squares[slot, c]
             squares[slot, c] = value * value
             if slot == 0:  # a running sum alone would keep an artefact's rounding error
-                sums[c] = squares[:, c].sum()
+                sums[c] = total(squares[:, c])
             variance[pool[c]] += (sums[c] / min(seen, width) - powers[1, c]) / powers[0, c]
             members[pool[c]] += 1
         for c in range(channels):

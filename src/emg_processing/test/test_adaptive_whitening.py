@@ -157,3 +157,10 @@ def test_a_bad_calibration_is_named(contractions, options, message):
 def test_a_calibration_for_other_channels_is_refused(whitened):
     with pytest.raises(InputError, match="for 4 channels"):
         EnvelopeStream(whitened, 4096, 3)
+
+
+def test_offline_whitening_does_not_depend_on_its_windows(whitened, monkeypatch):
+    table = emg(0.2, 1, 5)
+    whole = envelope(table, whitened, "smoothing").values
+    monkeypatch.setattr("emg_processing.offline.WINDOW", 1000)
+    np.testing.assert_array_equal(envelope(table, whitened, "smoothing").values, whole)

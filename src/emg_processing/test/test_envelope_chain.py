@@ -6,6 +6,7 @@ from pydantic import ValidationError
 from scipy import signal
 
 from emg_processing import PRESETS, EnvelopeStream, Preprocessing, envelope
+from emg_processing.design import butterworth, notch
 from impedance_core.errors import InputError
 from impedance_core.recording import Table
 
@@ -106,3 +107,26 @@ def test_inconsistent_settings_are_refused():
         Preprocessing(rest=(1.0,), mvc=(1.0,))
     with pytest.raises(InputError, match="for 1 channels"):
         EnvelopeStream(Preprocessing(mvc=(1.0,)), 1000, 2)
+
+
+@pytest.mark.parametrize("order", range(1, 9))
+def test_filter_designs_equal_scipys(order):
+    x = noise(3000, 1)[:, 0] + 1
+    for rate, hertz in [(200, 20), (200, 97), (1259.259, 450), (2000, 1), (10000, 0.5)]:
+        for kind in ("lowpass", "highpass"):
+            ours = butterworth(order, hertz, rate, high=kind == "highpass")
+            theirs = signal.butter(order, hertz, kind, fs=rate, output="sos")
+            np.testing.assert_allclose(ours[:, 3:], theirs[:, 3:], atol=1e-15)
+            np.testing.assert_allclose(*(signal.sosfilt(s, x) for s in (ours, theirs)), atol=1e-10)
+        theirs = np.concatenate(signal.iirnotch(hertz, hertz / order, fs=rate))
+        np.testing.assert_allclose(notch(hertz, order, rate), [theirs], atol=1e-15)
+
+
+@given(
+    rate=st.sampled_from([20.0, 200.0, 1259.259, 2050.0]),
+    step_s=st.sampled_from([0.001, 0.01, 0.04]),
+    samples=st.integers(0, 900),
+)
+def test_frames_end_where_the_stream_foretells(rate, step_s, samples):
+    stream = EnvelopeStream(PRESETS["envelope"].changed(step_s=step_s), rate, 3)
+    np.testing.assert_array_equal(stream.frame_ends(samples), stream.process(noise(samples))[0])

@@ -1,16 +1,17 @@
 """The `myoimp` command."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import os
-import pkgutil
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
-from impedance_bringup import commands
-from impedance_core import __version__, plugins
+from impedance_bringup.commands import SUMMARIES
+from impedance_core import __version__
 from impedance_core.console import say, saying_once
 from impedance_core.errors import InputError, RunError
 
@@ -22,8 +23,26 @@ class Parser(argparse.ArgumentParser):
         raise InputError(f"{message}; see `{self.prog} --help`")
 
 
+def _add_commands(parser: Parser, subparsers: Any, chosen: str) -> None:
+    """Add the chosen command, or else the names of all."""
+    if chosen in (*SUMMARIES, "_launch"):
+        importlib.import_module(f"impedance_bringup.commands.{chosen}").add_parser(subparsers)
+        return
+    from impedance_core import plugins
+
+    names = sorted({*SUMMARIES, *plugins.found("commands")})
+    for name in [chosen] if chosen in names else names:
+        if name in SUMMARIES:
+            listed = subparsers.add_parser(name, help=SUMMARIES[name])
+            listed.set_defaults(run=lambda _: parser.error("give the command first"))
+        else:
+            plugins.load("commands", name).add_parser(subparsers)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Return 0 on success, 2 for bad input, 1 for a run that failed and 130 after Ctrl-C."""
+    if arguments is None:  # the process is ours, and its end need not search the heap for cycles
+        atexit.register(gc.freeze)
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() != "utf-8":
@@ -36,14 +55,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"myoimpedance {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    own = [module.name for module in pkgutil.iter_modules(commands.__path__)]
-    names = own if set(arguments[:1]) & set(own) else sorted([*own, *plugins.found("commands")])
-    for name in arguments[:1] if arguments and arguments[0] in names else names:
-        if name in own:
-            importlib.import_module(f"{commands.__name__}.{name}").add_parser(subparsers)
-        else:
-            plugins.load("commands", name).add_parser(subparsers)
     try:
+        _add_commands(parser, subparsers, arguments[0] if arguments else "")
         options, unknown = parser.parse_known_args(arguments or ["--help"])
         if hasattr(options, "assignments") and all(":=" in word for word in unknown):
             # argparse stops taking them at the first flag.

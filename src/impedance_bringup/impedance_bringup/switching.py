@@ -4,13 +4,14 @@ import argparse
 import re
 from typing import Any
 
+from impedance_bringup.commands import SUMMARIES
 from impedance_core.console import show
 from impedance_core.errors import InputError, RunError
 
 
-def add_switch(subparsers: Any, name: str, purpose: str, owner: str = "bridge") -> None:
+def add_switch(subparsers: Any, name: str, owner: str = "bridge") -> None:
     """Add a command that calls the service `OWNER/NAME`."""
-    parser = subparsers.add_parser(name, help=purpose, description=purpose)
+    parser = subparsers.add_parser(name, description=SUMMARIES[name])
     parser.add_argument("assignments", nargs="*", metavar="namespace:=NAME", help="the run's")
     parser.add_argument("--wait", type=float, default=5.0, help=f"for the {owner}, s (5)")
 

@@ -1,9 +1,9 @@
 """The joint impedance law, shared by the plants and by calibration."""
 
-from numba import njit
+from impedance_core.compiling import cached_njit
 
 
-@njit(cache=True)
+@cached_njit()
 def impedance_torque(
     q_ref: float,
     qd_ref: float,

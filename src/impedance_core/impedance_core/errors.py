@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
-from pydantic import ValidationError
+if TYPE_CHECKING:
+    from pydantic import ValidationError
 
 #: The keys and indices that lead to a value in nested mappings and lists.
 Keys = tuple[str | int, ...]
@@ -28,7 +30,7 @@ class RunError(RuntimeError):
     """A run failed for another reason than bad input. The message is one line."""
 
 
-def describe_invalid(error: ValidationError) -> str:
+def describe_invalid(error: "ValidationError") -> str:
     """Return the first problem of a pydantic error as one line: place, cause and value."""
     first = error.errors()[0]
     place = ".".join(str(part) for part in first["loc"])

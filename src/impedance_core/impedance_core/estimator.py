@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from impedance_core import labels
 from impedance_core.arrays import Array
-from impedance_core.console import say_each
 from impedance_core.errors import InputError
 from impedance_core.messages import Joints
 from impedance_core.recording import Recording
@@ -106,9 +105,9 @@ class Estimator:
         """Return `measured` (frames, signals) from a file: by default, angles by their names."""
         values = np.empty((len(time), len(self.measured)))
         for column, name in enumerate(self.measured):
-            angle, notes = labels.in_radians(recording.select([name])[0], recording.source)
-            say_each("note", notes)
-            values[:, column] = labels.held(angle, time)
+            values[:, column] = labels.held_angle(
+                recording.select([name])[0], time, recording.source
+            )
         return values
 
     def measured_on(self, state: Joints, person: bool) -> Array:

@@ -4,7 +4,7 @@ import csv
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -15,10 +15,24 @@ from impedance_core.errors import InputError
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
+def _parsed(text: bytes) -> Any:
+    """Parse with libyaml, which is several times as fast; PyYAML judges what that refuses."""
+    if yaml.__with_libyaml__:
+        # libyaml's own composer recurses in C, where deep nesting would end the process.
+        class Loader(yaml.composer.Composer, yaml.CSafeLoader):  # type: ignore[misc]
+            def __init__(self, stream: bytes) -> None:
+                yaml.CSafeLoader.__init__(self, stream)
+                yaml.composer.Composer.__init__(self)
+
+        with suppress(yaml.YAMLError):
+            return yaml.load(text, Loader)
+    return yaml.safe_load(text)
+
+
 def read_yaml(path: str | Path) -> dict[str, Any]:
     """Return the mapping that a YAML file holds."""
     try:
-        content = yaml.safe_load(Path(path).read_bytes())
+        content = _parsed(Path(path).read_bytes())
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; check the path") from None
     except (yaml.YAMLError, ValueError, RecursionError) as error:
@@ -76,8 +90,18 @@ def inert(cell: Any) -> Any:
 
 def write_columns(path: str | Path, columns: Mapping[str, Iterable[float]]) -> None:
     """Write a CSV file: numbers in full, missing ones empty, and no title that starts a formula."""
+    write_in_blocks(path, [columns])
+
+
+def write_in_blocks(path: str | Path, blocks: Iterable[Mapping[str, Iterable[float]]]) -> int:
+    """Do as `write_columns` for columns that come a part at a time; return the number of rows."""
+    rows = 0
     with atomic_text(path) as stream:
         writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow(map(inert, columns))
-        for row in zip(*(map(float, values) for values in columns.values()), strict=True):
-            writer.writerow([value if math.isfinite(value) else "" for value in row])
+        for index, columns in enumerate(blocks):
+            if not index:
+                writer.writerow(map(inert, columns))
+            for row in zip(*(map(float, values) for values in columns.values()), strict=True):
+                writer.writerow([value if math.isfinite(value) else "" for value in row])
+                rows += 1
+    return rows

@@ -9,8 +9,9 @@ import numpy as np
 
 from impedance_core import units
 from impedance_core.arrays import Array
+from impedance_core.console import say_each
 from impedance_core.errors import InputError
-from impedance_core.mapped import windows
+from impedance_core.mapped import largest, taken, windows
 from impedance_core.recording import Channel, Recording
 
 _MOST_LABELS = 20
@@ -20,23 +21,35 @@ def held(channel: Channel, time: Array) -> Array:
     """Return the last sample at or before each `time` (s), as a live sensor would; NaN outside."""
     index = np.floor((np.asarray(time) - channel.start_s) * channel.rate_hz + 1e-3).astype(int)
     inside = (index >= 0) & (index < len(channel.values))
-    return np.where(inside, channel.values[np.where(inside, index, 0)], np.nan)
+    return np.where(inside, taken(channel.values, np.where(inside, index, 0)), np.nan)
 
 
 def in_radians(channel: Channel, source: str) -> tuple[Channel, tuple[str, ...]]:
     """Return an angle channel in rad, and a note if its unit had to be told from its range."""
+    unit, notes = _angle_unit(channel, source)
+    return units.converted(replace(channel, unit=unit), "rad", source), notes
+
+
+def held_angle(channel: Channel, time: Array, source: str) -> Array:
+    """Return `held` of an angle in rad, telling the user if its unit had to be guessed."""
+    unit, notes = _angle_unit(channel, source)
+    say_each("note", notes)
+    picked = replace(channel, unit=unit, values=held(channel, time))
+    return units.converted(picked, "rad", source).values
+
+
+def _angle_unit(channel: Channel, source: str) -> tuple[str, tuple[str, ...]]:
     if units.known(channel.unit):
-        return units.converted(channel, "rad", source), ()
-    reach = np.nanmax(np.abs(channel.values), initial=0.0)
+        return channel.unit, ()
+    reach = largest(channel.values)
     if reach <= 2 * math.pi:
-        return replace(channel, unit="rad"), ()
+        return "rad", ()
     if reach > 720:
         raise InputError(
             f"{source}: {channel.name!r} reaches {reach:g}, which is no angle; "
             "give a column in radians or degrees"
         )
-    note = f"{source}: {channel.name!r} reaches {reach:g}, so it is read as degrees"
-    return units.converted(replace(channel, unit="deg"), "rad", source), (note,)
+    return "deg", (f"{source}: {channel.name!r} reaches {reach:g}, so it is read as degrees",)
 
 
 def mapped(channel: Channel, mapping: str, source: str) -> Channel:

@@ -38,3 +38,18 @@ def copied(rows: np.ndarray) -> np.ndarray:
         copy[index] = row
         release(rows)
     return copy
+
+
+def taken(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Return `values[rows]` of a vector. Rising `rows` keep only a window of it in memory."""
+    flat = np.ravel(rows)
+    parts = []
+    for part in np.split(flat, np.flatnonzero(np.diff(flat // WINDOW) > 0) + 1):
+        parts.append(values[part])
+        release(values)
+    return np.concatenate(parts).reshape(np.shape(rows))
+
+
+def largest(values: np.ndarray) -> float:
+    """Return the greatest magnitude in a vector, leaving out NaN; 0 if there is none."""
+    return max((float(np.nanmax(np.abs(w), initial=0.0)) for _, w in windows(values)), default=0.0)

@@ -2,8 +2,8 @@
 
 import unicodedata
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Iterator, Sequence
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from itertools import product
 from operator import eq
@@ -54,7 +54,9 @@ class Channel:
             return np.full(index.shape, np.nan)
         first = max(int(index[inside].min()), 0)
         near = self.values[first : int(index[inside].max()) + 2]
-        return np.where(inside, np.interp(index, first + np.arange(len(near)), near), np.nan)
+        values = np.interp(index, first + np.arange(len(near)), near)
+        release(self.values)
+        return np.where(inside, values, np.nan)
 
     def check_numbers(self, source: str) -> None:
         """Refuse a column of words where numbers are needed."""
@@ -101,18 +103,44 @@ class Aligned:
         self.rate_hz = self._fastest.rate_hz
         self.start_s = self._time(self._rows.start)
 
+    @classmethod
+    def of(cls, signal: "Table | Aligned") -> "Aligned":
+        """Return a table's columns, without copying them; or what is aligned already."""
+        if isinstance(signal, Aligned):
+            return signal
+        if np.shape(signal.values)[1:] != (len(signal.names),) or not 0 < signal.rate_hz < np.inf:
+            raise InputError(
+                f"expected samples × {len(signal.names)} channels at a positive sampling rate, "
+                f"got {np.shape(signal.values)} at {signal.rate_hz} Hz"
+            )
+        units = signal.units or [""] * len(signal.names)
+        columns = zip(signal.names, units, signal.values.T, strict=True)
+        return cls([Channel(n, u, signal.rate_hz, v, signal.start_s) for n, u, v in columns])
+
     def __len__(self) -> int:
         return len(self._rows)
+
+    def column(self, index: int) -> Array:
+        """Return a copy of one channel, (samples,)."""
+        values = np.empty(len(self))
+        self._fill(values, self._channels[index], self._rows)
+        return values
+
+    def zeroed(self, names: Container[str]) -> "Aligned":
+        """Return the same channels, with 0 for every sample of the named ones."""
+        return Aligned(
+            [
+                replace(c, values=np.broadcast_to(0.0, len(c.values))) if c.name in names else c
+                for c in self._channels
+            ]
+        )
 
     def window(self, first: int, count: int) -> Table:
         """Return up to `count` samples from index `first`."""
         rows = self._rows[first : first + count]
         values = np.empty((len(rows), len(self._channels)))
-        for done in range(0, len(rows), WINDOW):
-            part = rows[done : done + WINDOW]
-            for column, channel in enumerate(self._channels):
-                values[done : done + WINDOW, column] = self._samples(channel, part)
-                release(channel.values)
+        for column, channel in zip(values.T, self._channels, strict=True):
+            self._fill(column, channel, rows)
         return Table(self.names, self.units, self.rate_hz, values, self._time(rows.start))
 
     def blocks(self, count: int = 2**14) -> Iterator[Table]:
@@ -121,6 +149,11 @@ class Aligned:
 
     def _time(self, row: int) -> float:
         return float(self._fastest.start_s + row / self._fastest.rate_hz)
+
+    def _fill(self, values: Array, channel: Channel, rows: range) -> None:
+        for done in range(0, len(rows), WINDOW):
+            values[done : done + WINDOW] = self._samples(channel, rows[done : done + WINDOW])
+            release(channel.values)
 
     def _samples(self, channel: Channel, rows: range) -> Array:
         fastest = self._fastest

@@ -9,7 +9,7 @@ import numpy as np
 
 from emg_processing import PRESETS, Preprocessing, calibrate_amplitude
 from impedance_core.errors import InputError
-from impedance_core.recording import Recording, Table
+from impedance_core.recording import Aligned, Recording
 from joint_impedance.diagnostics import emg_law_warnings
 from joint_impedance.identification import Fit, identify
 from joint_impedance.law import Schedule, Viscosity
@@ -77,7 +77,7 @@ def calibrate(
     if emg is not None:
         channels = _live_channels(recordings, emg.columns, (angle, torque), notes)
         muscles = _muscles(recordings[0], channels, emg.muscles)
-        tables = [recording.table(channels) for recording in recordings]
+        tables = [recording.aligned(channels) for recording in recordings]
         chain = _chain(emg, tables, rest, muscles).changed(step_s=emg.step_s)
         trials = [
             with_emg(trial, table, chain, muscles, method)
@@ -130,7 +130,9 @@ def _live_channels(
     for channel in first.select(columns):
         if channel in taken:
             continue
-        samples = np.concatenate([each.select([channel.name])[0].values for each in recordings])
+        samples = np.concatenate(
+            [Aligned(each.select([channel.name])[:1]).column(0) for each in recordings]
+        )
         samples = samples[np.isfinite(samples)]
         if len(samples) and np.ptp(samples) > 0:
             names.append(channel.name)
@@ -159,7 +161,7 @@ def _muscles(
 
 def _chain(
     emg: EmgSetup,
-    tables: Sequence[Table],
+    tables: Sequence[Aligned],
     rest: Sequence[Recording],
     muscles: Sequence[Sequence[str]],
 ) -> Preprocessing:

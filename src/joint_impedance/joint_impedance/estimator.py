@@ -1,13 +1,16 @@
 """The running estimator: a joint's stiffness and damping from EMG, or from its torque."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from emg_processing import Envelopes, Preprocessing, envelope
+from emg_processing import Envelopes, Preprocessing
+from emg_processing.offline import EnvelopeRun
 from impedance_core import topics, units
 from impedance_core.arrays import Array
 from impedance_core.console import say_each
 from impedance_core.estimator import Estimator, Output
-from impedance_core.recording import Recording, Table
+from impedance_core.recording import Aligned, Recording
 from joint_impedance.model import ImpedanceModel
 
 #: The background torque, causally: it lags a ramp by 0.45 s.
@@ -42,10 +45,13 @@ class Impedance(Estimator):
             return self._trend(recording).time
         say_each("note", ["the model holds one constant impedance; --emg makes one that varies"])
         first = recording.channels[0]
-        return first.time[:: max(round(_TREND.step_s * first.rate_hz), 1)]
+        apart = max(round(_TREND.step_s * first.rate_hz), 1)
+        return first.start_s + np.arange(0, len(first.values), apart) / first.rate_hz
 
     def _trend(self, recording: Recording) -> Envelopes:
-        torque = units.converted(recording.select(self.measured)[0], "N·m", recording.source)
-        values = torque.values
-        table = Table((torque.name,), ("N·m",), torque.rate_hz, values[:, None], torque.start_s)
-        return envelope(table, _TREND)
+        torque = recording.select(self.measured)[0]
+        scale = units.converted(replace(torque, values=np.ones(1)), "N·m", recording.source).values
+        samples = Aligned([torque])
+        run = EnvelopeRun(samples, _TREND)
+        values = np.vstack([run.process(table.values * scale) for table in samples.blocks()])
+        return Envelopes(run.time, values, run.step_s, run.notes)

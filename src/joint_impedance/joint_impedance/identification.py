@@ -13,8 +13,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
@@ -212,6 +212,6 @@ def _inherited_covariance(design: Array, free: np.ndarray, rest: Fit) -> Array:
 
 def _interval(maps: Array, coefficients: Array, covariance: Array, freedom: int) -> Array:
     variance = np.einsum("...p,pq,...q->...", maps, covariance, maps)
-    half = stats.t.ppf(0.975, freedom) * np.sqrt(np.maximum(variance, 0.0))
+    half = scipy.stats.t.ppf(0.975, freedom) * np.sqrt(np.maximum(variance, 0.0))
     centre = maps @ coefficients
     return np.stack([centre - half, centre + half], axis=-1)

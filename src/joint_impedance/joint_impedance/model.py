@@ -10,7 +10,7 @@ from pydantic import model_validator
 from emg_processing import Preprocessing, envelope
 from impedance_core.arrays import Array
 from impedance_core.models import Model, Settings
-from impedance_core.recording import Table
+from impedance_core.recording import Aligned, Table
 from joint_impedance.diagnostics import PARAMETERS
 from joint_impedance.identification import Fit
 from joint_impedance.law import ImpedanceLaw
@@ -111,7 +111,7 @@ def muscle_means(
 
 def with_emg(
     trial: Trial,
-    emg: Table,
+    emg: Table | Aligned,
     chain: Preprocessing,
     muscles: Sequence[Sequence[str]],
     method: Method = "corrected",

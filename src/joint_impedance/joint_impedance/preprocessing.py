@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
-from scipy import ndimage, signal
+import scipy
 
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
@@ -52,9 +53,9 @@ def perturbation_bandwidth(trial: Trial) -> float:
     # Differencing flattens the spectra, so slow, large motion does not leak upward.
     angle, torque = np.diff(angle), np.diff(torque)
     length = min(round(trial.rate_hz), len(angle) // 8)
-    frequency, power = signal.welch(angle, trial.rate_hz, nperseg=length)
+    frequency, power = scipy.signal.welch(angle, trial.rate_hz, nperseg=length)
     with np.errstate(invalid="ignore", divide="ignore"):
-        coherence = signal.coherence(angle, torque, trial.rate_hz, nperseg=length)[1]
+        coherence = scipy.signal.coherence(angle, torque, trial.rate_hz, nperseg=length)[1]
     counted = (coherence > 0.5) & (frequency <= 1.5 * WIDEST_HZ)
     cumulative = np.cumsum(np.where(counted, power * frequency**2, 0.0))
     if cumulative[-1] == 0:
@@ -72,14 +73,10 @@ def prepare(
     400 Hz or more; its high-pass is at `bandwidth_hz` / 15, within 0.3 to 1 Hz. `paper` low-passes
     only the derivatives, which inflates the parameters when the perturbation reaches that far.
     """
-    raw = np.column_stack([_bridge_gaps(trial.angle), _bridge_gaps(trial.torque)])
     bandwidth_hz = min(bandwidth_hz, 0.4 * trial.rate_hz)
+    grid = np.arange(_EDGE_S, (len(trial.angle) - 1) / trial.rate_hz - _EDGE_S, 1 / FIT_RATE_HZ)
     filtering = _paper if method == "paper" else _corrected
-    time, columns = filtering(raw, trial.rate_hz, bandwidth_hz)
-
-    end = (len(raw) - 1) / trial.rate_hz
-    grid = np.arange(_EDGE_S, end - _EDGE_S, 1 / FIT_RATE_HZ)
-    columns = _interpolate(grid, time, columns)
+    columns = np.column_stack(filtering(trial, bandwidth_hz, grid))
     grid += trial.start_s
     amplitude = np.empty((len(grid), 0))
     if trial.amplitude is not None and trial.amplitude_time is not None:
@@ -97,43 +94,63 @@ def prepare(
     return Terms(grid[keep], columns[:, :3], columns[:, 3], columns[:, 4], amplitude[keep])
 
 
-def _corrected(raw: Array, rate: float, bandwidth: float) -> tuple[Array, Array]:
-    """Return times and the columns θ̈, θ̇, Δθ, ΔT and T̄."""
-    factor = math.ceil(_DIFFERENTIATION_HZ / rate - 0.01)
-    if factor > 1:
-        raw = signal.resample_poly(raw, factor, 1, window=("kaiser", 12.0), padtype="line")
-        rate *= factor
-    angle, torque = _zero_phase(signal.butter(5, bandwidth, fs=rate, output="sos"), raw, rate).T
-    velocity = np.convolve(angle, np.array([-1, 8, 0, -8, 1]) * rate / 12, "same")
-    acceleration = np.convolve(angle, np.array([-1, 16, -30, 16, -1]) * rate**2 / 12, "same")
-
+def _corrected(trial: Trial, bandwidth: float, grid: Array) -> list[Array]:
+    """Return θ̈, θ̇, Δθ, ΔT and T̄ on the grid. A long trial has room for one at a time in full."""
+    factor = math.ceil(_DIFFERENTIATION_HZ / trial.rate_hz - 0.01)
+    rate = trial.rate_hz * factor
+    lowpass = scipy.signal.butter(5, bandwidth, fs=rate, output="sos")
     # Detrending comes last, on the clean part only: whatever it does at the ends, it does to
     # every term alike, and Eq. 1 still holds there.
     edge = round(0.75 * _EDGE_S * rate)
-    columns = np.column_stack([acceleration, velocity, angle, torque])[edge:-edge]
     # The person's own slow torque moves the angle too, which reads as a softer joint. Where the
     # perturbation is wide enough to spare that band, it is left out.
     lowest = min(max(_VOLUNTARY_HZ * bandwidth / PAPER_BANDWIDTH_HZ, TREND_HZ), _VOLUNTARY_HZ)
-    background = columns[:, 3:] - _detrend(columns[:, 3:], rate)
-    time = (edge + np.arange(len(columns), dtype=float)) / rate
-    return time, np.hstack([_detrend(columns, rate, lowest), background])
+
+    def smooth(values: Array) -> Array:
+        values = _bridge_gaps(values)
+        if factor > 1:
+            window = ("kaiser", 12.0)
+            values = scipy.signal.resample_poly(values, factor, 1, window=window, padtype="line")
+        return _zero_phase(lowpass, values, rate)
+
+    def term(values: Array) -> Array:
+        return _sampled(_detrend(values[edge:-edge], rate, lowest), edge, rate, grid)
+
+    angle = smooth(trial.angle)
+    second = np.array([-1, 16, -30, 16, -1]) * rate**2 / 12
+    first = np.array([-1, 8, 0, -8, 1]) * rate / 12
+    motion = [*(term(np.convolve(angle, taps, "same")) for taps in (second, first)), term(angle)]
+    del angle
+    torque = smooth(trial.torque)
+    background = torque[edge:-edge] - _detrend(torque[edge:-edge], rate)
+    return [*motion, term(torque), _sampled(background, edge, rate, grid)]
 
 
-def _paper(raw: Array, rate: float, bandwidth: float) -> tuple[Array, Array]:
-    """Return times and the columns θ̈, θ̇, Δθ, ΔT and T̄, as in the paper's Section 2.2."""
-    anti_alias = signal.cheby1(9, 0.05, min(WIDEST_HZ, 0.45 * rate), fs=rate, output="sos")
-    smooth = _zero_phase(anti_alias, raw, rate)
-    angle, torque = _detrend(smooth, rate).T
+def _paper(trial: Trial, bandwidth: float, grid: Array) -> list[Array]:
+    """Return θ̈, θ̇, Δθ, ΔT and T̄ on the grid, as in the paper's Section 2.2."""
+    rate = trial.rate_hz
+    anti_alias = scipy.signal.cheby1(9, 0.05, min(WIDEST_HZ, 0.45 * rate), fs=rate, output="sos")
+    lowpass = scipy.signal.butter(5, bandwidth, fs=rate, output="sos")
+    on_grid = partial(_sampled, first=0, rate=rate, time=grid)
+    angle = _detrend(_zero_phase(anti_alias, _bridge_gaps(trial.angle), rate), rate)
     velocity = np.gradient(angle) * rate
-    derivatives = np.column_stack([np.gradient(velocity) * rate, velocity])
-    derivatives = _zero_phase(signal.butter(5, bandwidth, fs=rate, output="sos"), derivatives, rate)
-    time = np.arange(len(raw), dtype=float) / rate
-    return time, np.column_stack([derivatives, angle, torque, smooth[:, 1] - torque])
+    derivatives = (np.gradient(velocity) * rate, velocity)
+    motion = [*(on_grid(_zero_phase(lowpass, d, rate)) for d in derivatives), on_grid(angle)]
+    del angle, velocity, derivatives
+    smooth = _zero_phase(anti_alias, _bridge_gaps(trial.torque), rate)
+    torque = _detrend(smooth, rate)
+    return [*motion, on_grid(torque), on_grid(smooth - torque)]
+
+
+def _sampled(values: Array, first: int, rate: float, time: Array) -> Array:
+    """Interpolate a signal that begins at sample `first`."""
+    known_time = np.arange(first, first + len(values), dtype=float) / rate
+    return np.asarray(np.interp(time, known_time, values, left=np.nan, right=np.nan))
 
 
 def _zero_phase(sections: Array, values: Array, rate: float) -> Array:
     padding = min(round(rate), len(values) - 1)
-    return np.asarray(signal.sosfiltfilt(sections, values, axis=0, padlen=padding))
+    return np.asarray(scipy.signal.sosfiltfilt(sections, values, axis=0, padlen=padding))
 
 
 def _detrend(values: Array, rate: float, cutoff_hz: float = TREND_HZ) -> Array:
@@ -144,13 +161,13 @@ def _detrend(values: Array, rate: float, cutoff_hz: float = TREND_HZ) -> Array:
 
     def beyond(end: Array) -> Array:
         slope = np.polyfit(steps, end, 1)[0]
-        return np.asarray((end - 2 * np.outer(steps, slope))[1:])
+        return np.asarray((end - 2 * steps * slope)[1:])
 
-    padded = np.vstack(
+    padded = np.concatenate(
         [beyond(values[: count + 1])[::-1], values, beyond(values[::-1][: count + 1])]
     )
-    sections = signal.butter(2, cutoff_hz, "highpass", fs=rate, output="sos")
-    return np.asarray(signal.sosfiltfilt(sections, padded, axis=0, padlen=0)[count:-count])
+    sections = scipy.signal.butter(2, cutoff_hz, "highpass", fs=rate, output="sos")
+    return np.asarray(scipy.signal.sosfiltfilt(sections, padded, axis=0, padlen=0)[count:-count])
 
 
 def _interpolate(time: Array, known_time: Array, known: Array) -> Array:
@@ -161,12 +178,14 @@ def _interpolate(time: Array, known_time: Array, known: Array) -> Array:
 
 def _bridge_gaps(values: Array) -> Array:
     present = np.isfinite(values)
+    if present.all():
+        return np.asarray(values, float)
     index = np.arange(len(values))
     return np.asarray(np.interp(index, index[present], values[present]))
 
 
 def _beside_gap(trial: Trial, time: Array) -> np.ndarray:
     missing = ~(np.isfinite(trial.angle) & np.isfinite(trial.torque))
-    long_gaps = ndimage.minimum_filter1d(missing, int(_BRIDGED_S * trial.rate_hz) + 1)
-    spoiled = ndimage.maximum_filter1d(long_gaps, 2 * round(_EDGE_S * trial.rate_hz) + 1)
+    long_gaps = scipy.ndimage.minimum_filter1d(missing, int(_BRIDGED_S * trial.rate_hz) + 1)
+    spoiled = scipy.ndimage.maximum_filter1d(long_gaps, 2 * round(_EDGE_S * trial.rate_hz) + 1)
     return np.asarray(np.interp(time, trial.time, spoiled) > 0)

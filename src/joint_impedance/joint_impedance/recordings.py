@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from emg_processing import Preprocessing, envelope
 from impedance_core import units
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
-from impedance_core.recording import Channel, Recording, Table
+from impedance_core.recording import Aligned, Channel, Recording, Table
 from joint_impedance.trial import Trial
 
 _RAW = Preprocessing(notch_hz=(50.0, 60.0))
@@ -77,21 +77,22 @@ def _on_grid(channel: Channel, grid: Channel) -> Array:
         return channel.values
     values = channel.values
     if channel.rate_hz > 2 * grid.rate_hz and np.isfinite(values).all() and len(values) > 99:
-        anti_alias = signal.butter(8, 0.5 * grid.rate_hz, fs=channel.rate_hz, output="sos")
-        values = signal.sosfiltfilt(anti_alias, values)
+        anti_alias = scipy.signal.butter(8, 0.5 * grid.rate_hz, fs=channel.rate_hz, output="sos")
+        values = scipy.signal.sosfiltfilt(anti_alias, values)
     return Channel(channel.name, channel.unit, channel.rate_hz, values, channel.start_s).at(
         grid.time
     )
 
 
-def default_chain(emg: Table) -> Preprocessing:
+def default_chain(emg: Table | Aligned) -> Preprocessing:
     """Return 20–450 Hz with both mains notches for raw EMG, and smoothing alone for envelopes."""
     if emg.rate_hz < _SLOWEST_RAW_HZ:
         return _ENVELOPES
-    known = emg.values[np.isfinite(emg.values).all(axis=1)]
-    varying = [column for column in known.T if len(column) > 1 and np.ptp(column) > 0]
-    rectified = sum(map(_is_rectified, varying))
-    return _ENVELOPES if rectified > len(varying) / 2 else _RAW
+    emg = Aligned.of(emg)
+    known = np.concatenate([np.isfinite(table.values).all(axis=1) for table in emg.blocks()])
+    columns = (emg.column(channel)[known] for channel in range(len(emg.names)))
+    rectified = [_is_rectified(c) for c in columns if len(c) > 1 and np.ptp(c) > 0]
+    return _ENVELOPES if sum(rectified) > len(rectified) / 2 else _RAW
 
 
 def _is_rectified(values: Array) -> bool:
@@ -104,11 +105,11 @@ def _is_rectified(values: Array) -> bool:
 
 
 def scaled_to_peaks(
-    chain: Preprocessing, tables: Sequence[Table], rests: Sequence[Table] = ()
+    chain: Preprocessing, tables: Sequence[Table | Aligned], rests: Sequence[Table | Aligned] = ()
 ) -> Preprocessing:
     """Scale each channel to 1 at its 99th percentile, less the noise of any resting EMG."""
 
-    def frames(some: Sequence[Table], settings: Preprocessing) -> Array:
+    def frames(some: Sequence[Table | Aligned], settings: Preprocessing) -> Array:
         values = np.vstack([envelope(table, settings).values for table in some])
         values = values[np.isfinite(values).all(axis=1)]
         if not len(values):

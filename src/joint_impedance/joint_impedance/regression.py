@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy
 
 from impedance_core.arrays import Array
 
@@ -46,7 +46,9 @@ def solve(gram: Array, moment: Array, *, paper: bool, non_negative: np.ndarray) 
     if not paper and (solution[non_negative] < 0).any():
         # A free coefficient is the difference of two non-negative ones.
         root = (vectors * singular).T
-        parts = nnls(np.hstack([root, -root[:, ~non_negative]]), target, maxiter=100 * len(scale))
+        parts = scipy.optimize.nnls(
+            np.hstack([root, -root[:, ~non_negative]]), target, maxiter=100 * len(scale)
+        )
         solution = parts[0][: len(scale)]
         solution[~non_negative] -= parts[0][len(scale) :]
     return np.asarray(solution / scale)

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from pydantic import ConfigDict, Field
-from scipy import optimize, stats
 
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
@@ -85,7 +85,7 @@ def anchored(
     # Trials at different efforts also show the relaxed joint's stiffness, which torque hardly does.
     with_rest = len(ours) > 2 and ours.max() > 1.5 * ours.min()
     terms = np.column_stack([ours, np.ones(len(ours))])[:, : 1 + with_rest] / measured[:, None]
-    found = optimize.nnls(terms, np.ones(len(ours)))[0]
+    found = scipy.optimize.nnls(terms, np.ones(len(ours)))[0]
     scale, rest = float(found[0]), float(found[1:].sum())
     if not scale > 1e-3:
         raise InputError(
@@ -100,7 +100,7 @@ def anchored(
     freedom, reach = len(ours) - len(found), 1.96 * _REPEATABILITY
     if freedom:
         scatter = np.sqrt(np.sum(np.log(terms @ found + 1e-9) ** 2) / freedom)
-        reach = max(reach, stats.t.ppf(0.975, max(freedom, 2)) * scatter)
+        reach = max(reach, scipy.stats.t.ppf(0.975, max(freedom, 2)) * scatter)
     factor = float(np.exp(min(np.hypot(reach, 1.96 * doubt), 10.0)))
     return Stiffness(
         scale=scale, rest=rest, factor=factor, anchor=Path(anchor.source).name

@@ -9,8 +9,8 @@ import numpy as np
 
 from impedance_core import labels, units
 from impedance_core.arrays import Array
-from impedance_core.console import say_each
 from impedance_core.errors import InputError
+from impedance_core.mapped import largest
 from impedance_core.recording import Channel, Recording
 from nms_torque.limb import Limb
 from nms_torque.model import NmsModel
@@ -61,7 +61,7 @@ def angle_unit(recordings: Sequence[Recording], columns: Sequence[str]) -> str:
     """Return the unit of those angles that state none: degrees if any is too large for rad."""
     channels = [channel for r in recordings for channel in r.select(columns)] if columns else []
     channels = [channel for channel in channels if not channel.unit] or channels
-    large = (np.nanmax(np.abs(c.values), initial=0.0) > 2 * math.pi for c in channels)
+    large = (largest(c.values) > 2 * math.pi for c in channels)
     return "deg" if any(large) else "rad"
 
 
@@ -71,9 +71,7 @@ def angles_at(time: Array, channels: Sequence[Channel], unit: str, source: str) 
     for column, channel in enumerate(channels):
         if unit == "deg" and not channel.unit:
             channel = replace(channel, unit=unit)
-        channel, notes = labels.in_radians(channel, source)
-        say_each("note", notes)
-        angles[:, column] = labels.held(channel, time)
+        angles[:, column] = labels.held_angle(channel, time, source)
     return angles
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import least_squares, lsq_linear
+import scipy
 
 from impedance_core.arrays import Array
 from nms_torque.genetic import GENERATIONS, genocop
@@ -84,7 +84,9 @@ def fit_nonlinear(joint: JointModel, inputs: Inputs, torque: Array) -> Array:
         return np.vstack([slopes, prior * np.eye(len(span))])
 
     inside = np.clip(anchor, 0.02, 0.98)
-    result = least_squares(residuals, inside, jacobian, bounds=(0, 1), ftol=1e-3, max_nfev=100)
+    result = scipy.optimize.least_squares(
+        residuals, inside, jacobian, bounds=(0, 1), ftol=1e-3, max_nfev=100
+    )
     return np.clip(parameters(result.x), low, high)
 
 
@@ -96,7 +98,7 @@ def fit_scales(joint: JointModel, inputs: Inputs, torque: Array, low: Array, hig
     terms = joint.regressors(joint.defaults, inputs)[:, present] * defaults
     # A vanishing pull towards the defaults picks one solution where the data allow many.
     pull = 1e-6 * np.sqrt(len(torque))
-    scales = lsq_linear(
+    scales = scipy.optimize.lsq_linear(
         np.vstack([terms, pull * np.eye(len(linear))]),
         np.concatenate([torque, np.full(len(linear), pull)]),
         (low[linear] / defaults, high[linear] / defaults),

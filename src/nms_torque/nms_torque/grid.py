@@ -8,17 +8,17 @@ from collections.abc import Mapping, Sequence
 from typing import Annotated
 
 import numpy as np
-from numba import njit
 from pydantic import Field, model_validator
 
 from impedance_core.arrays import Array
+from impedance_core.compiling import cached_njit
 from impedance_core.models import Settings
 
 MOST_POINTS = 200_000
 # Slopes are taken this far each way (rad), which spreads out a jump in a path.
 _REACH = 0.05
 
-compiled = njit(cache=True, nogil=True, error_model="numpy")
+compiled = cached_njit(nogil=True, error_model="numpy")
 
 #: In m, with the last joint varying fastest: a list, or the text that `packed` gives.
 Values = tuple[float, ...] | str
@@ -116,6 +116,15 @@ class Grids:
 
 
 @compiled
+def _filled(row: np.ndarray) -> int:
+    """Count the entries before the first −1. Loading `np.argmin` would import SciPy."""
+    count = 0
+    while row[count] >= 0:
+        count += 1
+    return count
+
+
+@compiled
 def _all(values: Array, layout: np.ndarray, ranges: Array, angles: Array) -> Array:
     result = np.zeros((1 + len(ranges), len(layout), len(angles)))
     for grid in range(len(layout)):
@@ -127,7 +136,7 @@ def _all(values: Array, layout: np.ndarray, ranges: Array, angles: Array) -> Arr
         )
         if bounds[0] < 0:
             continue
-        axes, columns = np.argmin(joints), np.argmin(rows)
+        axes, columns = _filled(joints), _filled(rows)
         places = np.empty((len(angles), axes))
         for axis in range(axes):
             low, high = ranges[joints[axis], 0], ranges[joints[axis], 1]

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from impedance_core.arrays import Array
+from impedance_core.compiling import total
 from impedance_core.models import Settings
 from nms_torque import hill
 from nms_torque.grid import compiled
@@ -152,7 +153,7 @@ def speeds(time: Array, angles: Array, state: Array) -> Array:
     """Return smoothed speeds (n, joints). `state` is a time, then the smoothed angles."""
     result = np.zeros(angles.shape)
     for n in range(len(time)):
-        if np.isfinite(angles[n].sum()):
+        if np.isfinite(total(angles[n])):
             span, state[0] = time[n] - state[0], time[n]
             for j in range(angles.shape[1]):
                 if 0 < span <= hill.LONGEST_GAP:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares, lsq_linear
+import scipy
 
 from impedance_core.arrays import Array
 from nms_torque import hill
@@ -266,7 +266,7 @@ class Problem:
                 pull = np.std(self.torque[j]) * np.sqrt(len(error) / self.evidence) / 3
                 low = np.append(-0.9, self._low[self._parts[j]])
                 system = np.vstack([terms, pull * np.eye(len(low))]), np.pad(-error, (0, len(low)))
-                factor, *unknowns[self._parts[j]] = lsq_linear(
+                factor, *unknowns[self._parts[j]] = scipy.optimize.lsq_linear(
                     *system, (low, np.inf), method="bvls"
                 ).x
                 factors.append(np.log1p(factor))
@@ -290,7 +290,7 @@ class Problem:
             # The solver sizes its first step by the start's norm, and stalls on a bound.
             inside = np.clip(unknowns, self._low + 1e-3, self._high - 1e-3)
             bounds = self._low, self._high
-            unknowns = least_squares(
+            unknowns = scipy.optimize.least_squares(
                 residuals, inside, jacobian, bounds, ftol=2e-3, max_nfev=steps
             ).x
         return unknowns

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from emg_processing import Preprocessing
 from emg_processing.normalisation import Normalisation
@@ -43,7 +43,7 @@ class Trials:
         self._recordings = [*recordings, *settings.validation]
         stored = _stored(settings.mvc, model.channels)
         self.chain, self.guessed = stored or model.preprocessing, False
-        tables = [(r.table(model.channels), r.source) for r in self._recordings]
+        tables = [(r.aligned(model.channels), r.source) for r in self._recordings]
         parts = [envelopes_of(table, self.chain, source) for table, source in tables]
         self._times, self._envelopes = [p.time for p in parts], [p.values for p in parts]
         step_s = max(part.step_s for part in parts)
@@ -65,7 +65,7 @@ class Trials:
 
     def _normalise(self, channels: Sequence[str]) -> None:
         efforts = [file for file in self._settings.mvc if isinstance(file, Recording)]
-        parts = [envelopes_of(r.table(channels), self.chain, r.source).values for r in efforts]
+        parts = [envelopes_of(r.aligned(channels), self.chain, r.source).values for r in efforts]
         values = np.vstack([*parts, np.vstack(self._envelopes)[self.training]])
         values = np.ma.masked_invalid(values).filled(0.0)
         if self._settings.preset == "envelope" and not efforts and np.percentile(values, 99) <= 1.5:
@@ -73,7 +73,7 @@ class Trials:
             return
         # A level counts once it is held for a while, which no spike is.
         width = max(round((0.5 if efforts else 0.1) / self.chain.step_s), 1)
-        peak = ndimage.median_filter(values, (width, 1)).max(axis=0)
+        peak = scipy.ndimage.median_filter(values, (width, 1)).max(axis=0)
         if dead := [name for name, level in zip(channels, peak, strict=True) if level <= 0]:
             source = self._recordings[0].source
             raise InputError(f"{source}: {dead[0]} has no signal; check that column")

@@ -1,16 +1,17 @@
 """Fitting the EMG-to-force matrix to recordings as they come."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import product
 
 import numpy as np
 
 from emg_processing import Preprocessing, envelope
+from emg_processing.offline import EnvelopeRun
 from impedance_core import scores, units
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
-from impedance_core.recording import Table
+from impedance_core.recording import Aligned, Table
 from virtual_stiffness import faults
 from virtual_stiffness.cleaning import clean_force, close_holes
 from virtual_stiffness.estimator import bend
@@ -38,8 +39,8 @@ class Trial:
     `posture` maps joint names to the angles, in rad, that were held throughout.
     """
 
-    emg: Table
-    force: Table
+    emg: Table | Aligned
+    force: Table | Aligned
     posture: Mapping[str, float] = field(default_factory=dict)
 
 
@@ -51,7 +52,7 @@ def calibrate(
     preprocessing: Preprocessing | None = None,
     delay_s: float | None = None,
     curvature: float | None = None,
-    mvc: Sequence[Table] = (),
+    mvc: Sequence[Table | Aligned] = (),
 ) -> ForceModel:
     """Fit f(t) = H m(t − delay) + offset. Problems with the data are in the model's `warnings`.
 
@@ -65,7 +66,8 @@ def calibrate(
         raise InputError(f"a curvature of {curvature:g}; give 0 to 100")
     names, targets = trials[0].emg.names, trials[0].force.names
     step_s = max(_STEP_S, 1 / min(trial.emg.rate_hz for trial in trials))
-    bands = band_candidates(trials[0].emg, signal, step_s)
+    emg, forces = [Aligned.of(t.emg) for t in trials], [Aligned.of(t.force) for t in trials]
+    bands = band_candidates(emg[0], signal, step_s)
     if preprocessing is not None:
         step_s = max(preprocessing.step_s, 1 / min(trial.emg.rate_hz for trial in trials))
         bands = [preprocessing.changed(step_s=step_s)]
@@ -74,12 +76,14 @@ def calibrate(
     ridges, curvatures = (RIDGES, CURVATURES) if regularise else (RIDGES[:1], CURVATURES[:1])
     curvatures = curvatures if curvature is None else (curvature,)
 
-    cleaned = [clean_force(t.force, envelope(t.emg, bands[0]).time) for t in trials]
+    cleaned = [
+        clean_force(f, EnvelopeRun(e, bands[0]).time) for e, f in zip(emg, forces, strict=True)
+    ]
     angles, groups = _postures(trials)
-    search = Search([t.emg for t in trials], [force for force, _ in cleaned], groups, mvc)
-    excluded = faults.empty_channels(names, [trial.emg.values for trial in trials])
+    search = Search(emg, [force for force, _ in cleaned], groups, mvc)
+    excluded = faults.empty_channels(names, emg)
     _silence(search, excluded)
-    spikes = sum(count for _, count in cleaned) / sum(trial.force.values.size for trial in trials)
+    spikes = sum(count for _, count in cleaned) / (len(targets) * sum(map(len, forces)))
 
     # Until the chain is known, only what none of them can account for is dropped.
     wild = _drop_wild(search, [Choice(band, 0.0, 0, 0.0, np.ones(1)) for band in bands], 2.0)
@@ -137,7 +141,7 @@ def calibrate(
     )
 
 
-def _check(trials: Sequence[Trial], mvc: Sequence[Table], delay_s: float | None) -> None:
+def _check(trials: Sequence[Trial], mvc: Sequence[Table | Aligned], delay_s: float | None) -> None:
     if not trials:
         raise InputError("there is nothing to fit; give at least one trial")
     first = trials[0]
@@ -153,7 +157,10 @@ def _check(trials: Sequence[Trial], mvc: Sequence[Table], delay_s: float | None)
                 raise InputError(f"{name!r} is in {wanted} and then in {unit}; use one unit")
     if delay_s is not None and not 0 <= delay_s <= LONGEST_DELAY_S:
         raise InputError(f"a delay of {delay_s:g} s; give 0 to {LONGEST_DELAY_S:g} s")
-    if all(np.ptp(np.nan_to_num(trial.force.values), axis=0).max() == 0 for trial in trials):
+    axes = (
+        Aligned.of(t.force).column(axis) for t in trials for axis in range(len(first.force.names))
+    )
+    if not any(np.ptp(np.nan_to_num(readings)) for readings in axes):
         raise InputError(f"{', '.join(first.force.names)} never varies; select the force columns")
 
 
@@ -175,9 +182,7 @@ def _silence(search: Search, excluded: Mapping[str, str]) -> None:
     names = search.emg[0].names
     if len(excluded) == len(names):
         raise InputError(f"every EMG channel is dead ({', '.join(names)}); check the columns")
-    if excluded:
-        used = [name not in excluded for name in names]
-        search.emg = [replace(t, values=np.where(used, t.values, 0.0)) for t in search.emg]
+    search.emg = [emg.zeroed(excluded) for emg in search.emg]
 
 
 def _false_channels(

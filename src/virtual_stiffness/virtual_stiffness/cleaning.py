@@ -1,10 +1,10 @@
 """Force readings made fit for regression: spikes removed, noise averaged, gaps left as gaps."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from impedance_core.arrays import Array
-from impedance_core.recording import Channel, Table
+from impedance_core.recording import Aligned, Channel, Table
 from virtual_stiffness.regression import MAD_TO_SIGMA
 
 _MEDIAN_S, _AVERAGE_S = 0.15, 0.04
@@ -12,13 +12,13 @@ _LARGEST = 1e30
 _FAULTY_SHARE = 0.1
 
 
-def clean_force(force: Table, time: Array) -> tuple[Array, int]:
+def clean_force(force: Table | Aligned, time: Array) -> tuple[Array, int]:
     """Return the force (len(time), axes) at `time` in s, and the number of readings dropped.
 
     It looks ahead, which suits a fit's target and a score's reference, and never an estimate.
     """
     columns, dropped = [], 0
-    for readings in force.values.T:
+    for readings in map(Aligned.of(force).column, range(len(force.names))):
         good = _plausible(readings, force.rate_hz)
         spikes = int((np.isfinite(readings) & ~good).sum())
         dropped += spikes
@@ -26,8 +26,8 @@ def clean_force(force: Table, time: Array) -> tuple[Array, int]:
             # A sensor this faulty also hides faults in its noise, and they would bias a mean.
             readings = _running_median(readings, good, force.rate_hz)
         window = np.ones(_odd(_AVERAGE_S * force.rate_hz))
-        total = ndimage.convolve1d(np.where(good, readings, 0.0), window, mode="constant")
-        count = ndimage.convolve1d(good.astype(float), window, mode="constant")
+        total = scipy.ndimage.convolve1d(np.where(good, readings, 0.0), window, mode="constant")
+        count = scipy.ndimage.convolve1d(good.astype(float), window, mode="constant")
         mean = np.where(count > 0.5, total / np.maximum(count, 1.0), np.nan)
         mean = close_holes(mean, force.rate_hz)
         columns.append(Channel("", "", force.rate_hz, mean, force.start_s).at(time))
@@ -39,7 +39,7 @@ def close_holes(values: Array, rate_hz: float) -> Array:
     known = np.isfinite(values)
     if known.all() or not known.any():
         return values
-    near = ndimage.binary_closing(known, np.ones(_odd(_MEDIAN_S * rate_hz, 5)))
+    near = scipy.ndimage.binary_closing(known, np.ones(_odd(_MEDIAN_S * rate_hz, 5)))
     return np.where(near | known, _bridged(values, known), np.nan)
 
 
@@ -60,7 +60,7 @@ def _plausible(readings: Array, rate_hz: float) -> np.ndarray:
 
 def _running_median(readings: Array, good: np.ndarray, rate_hz: float) -> Array:
     width = _odd(_MEDIAN_S * rate_hz, 5)
-    return np.asarray(ndimage.median_filter(_bridged(readings, good), width, mode="mirror"))
+    return np.asarray(scipy.ndimage.median_filter(_bridged(readings, good), width, mode="mirror"))
 
 
 def _bridged(values: Array, known: np.ndarray) -> Array:

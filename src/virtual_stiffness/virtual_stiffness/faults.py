@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from impedance_core.arrays import Array
+from impedance_core.recording import Aligned
 
 _DUPLICATE_CORRELATION = 0.9995
 # The 1 Hz envelope of steady noise spans less than this share of its median.
@@ -19,14 +20,18 @@ _LEAST_R2 = 0.1
 _WILD_COST = 0.15  # of R²
 
 
-def empty_channels(names: Sequence[str], trials: Sequence[Array]) -> dict[str, str]:
+def empty_channels(names: Sequence[str], trials: Sequence[Array | Aligned]) -> dict[str, str]:
     """Channels that are flat, or missing most of the time, in samples (n, channels) per trial."""
     found = {}
     for column, name in enumerate(names):
-        parts = [samples[np.isfinite(samples[:, column]), column] for samples in trials]
-        if 2 * sum(map(len, parts)) < sum(map(len, trials)):
+        known, varies = 0, False
+        for trial in trials:
+            samples = trial.column(column) if isinstance(trial, Aligned) else trial[:, column]
+            samples = samples[np.isfinite(samples)]
+            known, varies = known + len(samples), varies or bool((samples != samples[:1]).any())
+        if 2 * known < sum(map(len, trials)):
             found[name] = "is dead (most of its samples are missing)"
-        elif all(np.ptp(part) == 0 for part in parts if len(part)):
+        elif not varies:
             found[name] = "is dead (flat)"
     return found
 

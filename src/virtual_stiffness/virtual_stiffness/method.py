@@ -14,7 +14,7 @@ from impedance_core import labels
 from impedance_core.console import say_each
 from impedance_core.errors import InputError, naming
 from impedance_core.models import option
-from impedance_core.recording import Recording, Table
+from impedance_core.recording import Aligned, Recording
 from virtual_stiffness import ForceEstimator, ForceModel, Trial, calibration
 from virtual_stiffness.matrix import entry_names
 from virtual_stiffness.scaling import ScaleSettings, calibrated
@@ -59,10 +59,10 @@ def _fit(recordings: Sequence[Recording], settings: ForceSettings) -> ForceModel
     others = [c.name for columns in named if columns for c in first.select(columns)]
     channels = emg_names(first, settings.emg, targets + others)
     trials = [
-        Trial(recording.table(channels), _force(recording, targets, settings.map), posture)
+        Trial(recording.aligned(channels), _force(recording, targets, settings.map), posture)
         for recording, posture in zip(recordings, _postures(recordings, settings), strict=True)
     ]
-    mvc = [recording.table(channels) for recording in settings.mvc]
+    mvc = [recording.aligned(channels) for recording in settings.mvc]
     chain = PRESETS[settings.preset].notched(settings.notch) if settings.preset else None
     with naming(first.source):
         model = calibration.calibrate(
@@ -101,11 +101,11 @@ def describe(model: ForceModel) -> list[str]:
     return lines
 
 
-def _force(recording: Recording, targets: list[str], mapping: str) -> Table:
+def _force(recording: Recording, targets: list[str], mapping: str) -> Aligned:
     if mapping:
         mapped = (labels.mapped(c, mapping, recording.source) for c in recording.select(targets))
         recording = replace(recording, channels=tuple(mapped))
-    return recording.table(targets)
+    return recording.aligned(targets)
 
 
 def _postures(recordings: Sequence[Recording], settings: ForceSettings) -> list[dict[str, float]]:

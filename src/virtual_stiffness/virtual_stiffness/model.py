@@ -3,9 +3,9 @@
 from typing import Any, Literal
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
-from scipy.optimize import nnls
 
 from emg_processing import Preprocessing
 from impedance_core.errors import InputError
@@ -33,7 +33,7 @@ class StiffnessScale(Settings):
             n, k = n[known], k[known]
             if np.ptp(n) > 0 and np.ptp(k) == 0 and k[0] > 0:
                 return cls(gain=k[0] / n.mean(), measured=True)  # one level: the paper's ratio
-            (gain, offset), _ = nnls(np.column_stack([n, np.ones(len(n))]), k)
+            (gain, offset), _ = scipy.optimize.nnls(np.column_stack([n, np.ones(len(n))]), k)
             if gain > 0:
                 return cls(gain=gain, offset=offset, measured=True)
         raise InputError(

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 from pydantic import Field, model_validator
-from scipy.interpolate import RBFInterpolator
 
 from impedance_core.arrays import Array
 from impedance_core.models import Settings
@@ -46,7 +46,7 @@ class PostureTable(Settings):
         _, spread, directions = np.linalg.svd(angles - centre, full_matrices=False)
         basis = directions[spread > 1e-6 * spread[0]].T
         values = np.concatenate([self.matrices, np.array(self.offsets)[..., None]], axis=-1)
-        spline = RBFInterpolator((angles - centre) @ basis, values)
+        spline = scipy.interpolate.RBFInterpolator((angles - centre) @ basis, values)
 
         def at(posture: Array) -> tuple[Array, Array]:
             value = spline((np.clip(posture, low, high) - centre)[None] @ basis)[0]

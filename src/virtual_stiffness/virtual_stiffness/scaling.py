@@ -108,7 +108,7 @@ def _observations(
     model: ForceModel, recording: Recording, columns: str, perturbed: bool
 ) -> list[Array]:
     """Rows of |n|, activations, the columns' values, and the force that H leaves unexplained."""
-    frames = envelopes_of(recording.table(model.channels), model.preprocessing, recording.source)
+    frames = envelopes_of(recording.aligned(model.channels), model.preprocessing, recording.source)
     time, estimator = frames.time, ForceEstimator(model, frames.step_s)
     estimate = estimator.process(frames.values, estimator.measured_in(recording, time))
     channels = recording.select(columns)

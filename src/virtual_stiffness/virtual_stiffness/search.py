@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import signal as spectra
+import scipy
 
 from emg_processing import PRESETS, Preprocessing, envelope
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
-from impedance_core.recording import Table
+from impedance_core.recording import Aligned, Table
 from virtual_stiffness.estimator import bend
 from virtual_stiffness.regression import FOLDS, held_out_errors
 
@@ -43,7 +43,7 @@ class Choice:
         return other is None or self.errors.mean() < (1 - _WORTHWHILE) * other.errors.mean() - 1e-6
 
 
-def band_candidates(emg: Table, signal: Signal, step_s: float) -> list[Preprocessing]:
+def band_candidates(emg: Table | Aligned, signal: Signal, step_s: float) -> list[Preprocessing]:
     """The chains worth trying on a recording, each with a middling smoother."""
     chains = []
     if signal != "raw":
@@ -52,7 +52,7 @@ def band_candidates(emg: Table, signal: Signal, step_s: float) -> list[Preproces
         raw = Preprocessing(smoothing_hz=3.0, lowpass_hz=450.0 if emg.rate_hz > 920 else None)
         # An armband sampled at 200 Hz has much of its signal below the usual 20 Hz.
         bands = [raw, raw.changed(highpass_hz=5.0, highpass_order=2)]
-        notches = _mains(emg)
+        notches = _mains(Aligned.of(emg))
         chains += bands + [band.changed(notch_hz=notches) for band in bands if notches]
     return [chain.changed(step_s=step_s) for chain in chains]
 
@@ -80,7 +80,7 @@ def normalised(chain: Preprocessing, frames: Array, units: Sequence[str]) -> Pre
 
 
 class Search:
-    """Scores candidate chains on trials, each a `Table` of EMG and its force at the frames.
+    """Scores candidate chains on trials, each of EMG and its force at the frames.
 
     `groups` gives each trial's posture; a posture has an H of its own. `reference` holds the
     recordings that set the normalisation.
@@ -88,12 +88,12 @@ class Search:
 
     def __init__(
         self,
-        emg: Sequence[Table],
+        emg: Sequence[Table | Aligned],
         force: Sequence[Array],
         groups: Sequence[int],
-        reference: Sequence[Table] = (),
+        reference: Sequence[Table | Aligned] = (),
     ) -> None:
-        self.emg, self.force, self.groups = list(emg), list(force), list(groups)
+        self.emg, self.force, self.groups = list(map(Aligned.of, emg)), list(force), list(groups)
         self.reference = list(reference)
 
     def unscaled(self, chain: Preprocessing, zero_phase: bool = False) -> list[Array]:
@@ -181,7 +181,7 @@ def _most_regular(errors: Array) -> tuple[int, int]:
     return int(np.flatnonzero(nearly_best)[-1]), lag
 
 
-def _settled(emg: Table, chain: Preprocessing, zero_phase: bool) -> Array:
+def _settled(emg: Table | Aligned, chain: Preprocessing, zero_phase: bool) -> Array:
     result = envelope(emg, chain.changed(rest=None, mvc=None), zero_phase)
     frames = result.values
     if chain.rectify:
@@ -200,13 +200,13 @@ def _percentiles(frames: Array, levels: list[float]) -> Array:
     return np.array([np.percentile(c if len(c) else [0.0], levels) for c in columns]).T
 
 
-def _mains(emg: Table) -> tuple[float, ...]:
+def _mains(emg: Aligned) -> tuple[float, ...]:
     """The mains frequency and those of its harmonics that stand out of any channel's spectrum."""
     length = round(emg.rate_hz)
-    samples = np.nan_to_num(emg.values[: 30 * length], posinf=0.0, neginf=0.0)
+    samples = np.nan_to_num(emg.window(0, 30 * length).values, posinf=0.0, neginf=0.0)
     if len(samples) < 3 * length:
         return ()
-    hertz, power = spectra.welch(samples, emg.rate_hz, nperseg=length, axis=0)
+    hertz, power = scipy.signal.welch(samples, emg.rate_hz, nperseg=length, axis=0)
 
     def stands_out(line: float) -> bool:
         distance = np.abs(hertz - line)

@@ -10,10 +10,10 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from impedance_core.arrays import Array
+from impedance_core.compiling import cached_njit
 from impedance_core.errors import InputError
 from virtual_stiffness import arm
 from virtual_stiffness.agreement import Agreement, from_sums, shuffled_products
@@ -93,7 +93,7 @@ def _posture_sums(force: Array, stiffness: Array, rng: np.random.Generator) -> A
     return sums
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _outer_sum(table: Array) -> Array:
     """All sums (features, levels^3) of one level from each muscle of (levels, 3, features)."""
     count, _, features = table.shape
@@ -106,7 +106,7 @@ def _outer_sum(table: Array) -> Array:
     return sums.reshape(features, count**3)
 
 
-@njit(cache=True, fastmath=True)
+@cached_njit(fastmath=True)
 def _sample(
     t: float, d: float, xy: float, n0: float, n1: float, n2: float, n3: float
 ) -> tuple[float, float, float, float]:
@@ -116,7 +116,7 @@ def _sample(
     return np.sqrt(n0 * n0 + n1 * n1 + n2 * n2 + n3 * n3), major, minor, np.pi * major * minor
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@cached_njit(nogil=True, fastmath=True)
 def _reduce(a: Array, b: Array) -> Array:
     """Sums (5, measures) of n, n^2, X, X^2 and X n over every pair of columns of a and b."""
     # Scalar accumulators, so that the inner loop vectorises.

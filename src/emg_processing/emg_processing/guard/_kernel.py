@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from impedance_core.arrays import Array
+from impedance_core.compiling import cached_njit
 
 #: Findings. Where two apply, the later one says more about the cause.
 FINE, SUSPECT, MISSING, SPIKE, SILENT, GAIN, CLIPPED, FLAT, MAINS = range(9)
@@ -28,7 +28,7 @@ _STEP = 3.0
 _LARGEST = 1e30
 
 
-@njit(cache=True, inline="always")
+@cached_njit(inline="always")
 def _sum(ring: Array, row: int, channel: int, newest: int, ticks: int) -> float:
     total = 0.0
     for back in range(ticks):
@@ -36,7 +36,7 @@ def _sum(ring: Array, row: int, channel: int, newest: int, ticks: int) -> float:
     return total
 
 
-@njit(cache=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _hum(ring: Array, c: int, now: int, ticks: int, plan: Array, excused: float) -> float:
     """Return the RMS of a mains line that holds most of the power, or 0.
 
@@ -52,7 +52,7 @@ def _hum(ring: Array, c: int, now: int, ticks: int, plan: Array, excused: float)
     return hum if share > _TONAL and hum > excused * (1 - share) else 0.0
 
 
-@njit(cache=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _mark_steps(ring: Array, memory: Array, now: int, plan: Array) -> None:
     """Find a level that went from one steady value to another within a tick.
 
@@ -90,7 +90,7 @@ def _mark_steps(ring: Array, memory: Array, now: int, plan: Array) -> None:
             memory[WORST, c] = max(memory[WORST, c], GAIN)
 
 
-@njit(cache=True)
+@cached_njit()
 def _is_step(logs: Array, count: float, factor: float, slack: float) -> bool:
     """Whether sums of `count` logarithms are steady on each side, and `factor` in RMS apart."""
     after = min(logs[0], logs[1], logs[2]), max(logs[0], logs[1], logs[2])
@@ -100,7 +100,7 @@ def _is_step(logs: Array, count: float, factor: float, slack: float) -> bool:
     return bool(apart > count * 2 * math.log(factor) and drift < count * slack)
 
 
-@njit(cache=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _finding(ring: Array, memory: Array, c: int, now: int, plan: Array) -> int:
     """Judge one channel at the end of a tick, and learn its levels if nothing is wrong."""
     own, tick = memory[:, c], plan[TICK]
@@ -149,7 +149,7 @@ def _finding(ring: Array, memory: Array, c: int, now: int, plan: Array) -> int:
     return FINE
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached_njit(nogil=True, error_model="numpy")
 def run_check(
     block: Array,
     rows: np.ndarray,

@@ -1,8 +1,8 @@
 """The per-frame check of raw EMG against what a muscle can give."""
 
 import numpy as np
-from scipy import signal
 
+from emg_processing.design import butterworth, notch
 from emg_processing.guard import _kernel as kernel
 from emg_processing.settings import Preprocessing
 from impedance_core.arrays import Array
@@ -13,7 +13,7 @@ _FLAT_SAMPLES = 48
 _RMS_PER_MEAN = 1.25  # of Gaussian noise, rectified
 #: A muscle that the calibration hardly used can do far more: it counts as this share of the others.
 _WEAKEST = 0.6
-_UNCHANGED = [[1.0, 0.0, 0.0, 1.0, 0.0, 0.0]]
+_UNCHANGED = np.array([[1.0, 0.0, 0.0, 1.0, 0.0, 0.0]])
 
 
 def raw_levels(settings: Preprocessing, channels: int) -> tuple[Array, Array]:
@@ -30,14 +30,12 @@ def raw_levels(settings: Preprocessing, channels: int) -> tuple[Array, Array]:
 def _sections(settings: Preprocessing, rate_hz: float) -> tuple[Array, bool]:
     """Return a cheap likeness of the model's band, and whether its last section is a notch."""
     highest = 0.45 * rate_hz if settings.rectify else 0.0
-    edges = ((settings.highpass_hz or 20.0, "highpass"), (settings.lowpass_hz, "lowpass"))
+    edges = ((settings.highpass_hz or 20.0, True), (settings.lowpass_hz, False))
     sections = [
-        signal.butter(2, hertz, kind, fs=rate_hz, output="sos")
-        for hertz, kind in edges
-        if hertz and hertz < highest
+        butterworth(2, hertz, rate_hz, high) for hertz, high in edges if hertz and hertz < highest
     ]
     notches = [
-        signal.tf2sos(*signal.iirnotch(hertz, hertz / settings.notch_width_hz, rate_hz))
+        notch(hertz, settings.notch_width_hz, rate_hz)
         for hertz in settings.notch_hz[:1]
         if hertz < highest
     ]

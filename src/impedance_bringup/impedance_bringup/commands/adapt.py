@@ -12,9 +12,7 @@ from impedance_core.console import say_each, show
 
 def add_parser(subparsers: Any) -> None:
     """Add the command."""
-    parser = subparsers.add_parser(
-        "adapt", help="correct a stored model for another day", description=AdaptSettings.__doc__
-    )
+    parser = subparsers.add_parser("adapt", description=AdaptSettings.__doc__)
     parser.add_argument("model", metavar="MODEL", help="a calibrated model, which stays as it is")
     add_file_arguments(parser, "MODEL")
     add_settings(parser, AdaptSettings)

@@ -9,7 +9,7 @@ from impedance_core.errors import InputError
 
 def add_parser(subparsers: Any) -> None:
     """Add the command."""
-    parser = subparsers.add_parser("answer", help="fill in a session's questionnaire")
+    parser = subparsers.add_parser("answer")
     parser.add_argument("session", metavar="SESSION", help="running or finished")
     parser.set_defaults(run=_run)
 

@@ -11,12 +11,13 @@ from impedance_core.errors import InputError
 from impedance_core.models import types_in
 from impedance_core.recording import Recording
 
+_MOST_ON_DISK = 32  # files; each keeps a few temporary ones open
+
 
 def add_parser(subparsers: Any) -> None:
     """Add the command."""
     parser = subparsers.add_parser(
         "calibrate",
-        help="fit a model to recordings",
         epilog="`myoimp calibrate METHOD --help` says what each method fits and needs; "
         "docs/choosing.md compares them.",
     )
@@ -35,7 +36,7 @@ def _run(_name: str, method: Any, parser: argparse.ArgumentParser, arguments: li
         options = parser.parse_intermixed_args(arguments)
     values = given(options, method.settings)
     words = [w for value in values.values() for w in _listed(value) if isinstance(w, str)]
-    recordings = read_inputs(options, words)
+    recordings = read_inputs(options, words, on_disk=len(options.files) <= _MOST_ON_DISK)
     for name, value in values.items():
         kinds = list(types_in(method.settings.model_fields[name].annotation))
         if Recording in kinds:

@@ -15,7 +15,6 @@ def add_parser(subparsers: Any) -> None:
     """Add the command."""
     parser = subparsers.add_parser(
         "cocontraction",
-        help="measure co-contraction, by phase and over visits",
         description=CocontractionSettings.__doc__,
     )
     parser.add_argument("inputs", nargs="+", metavar="FILE_OR_SESSION", help="a visit each")

@@ -10,7 +10,7 @@ from impedance_core.console import show
 
 def add_parser(subparsers: Any) -> None:
     """Add the command."""
-    parser = subparsers.add_parser("cohort", help="calibrate, estimate and score many people")
+    parser = subparsers.add_parser("cohort")
     parser.add_argument("manifest", type=Path, metavar="MANIFEST", help="see docs/cohorts.md")
     parser.add_argument(
         "--out", type=Path, required=True, metavar="DIR", help="a new folder, or one to resume"

@@ -13,7 +13,7 @@ _YAML = (".yaml", ".yml")
 
 def add_parser(subparsers: Any) -> None:
     """Add the command."""
-    parser = subparsers.add_parser("compare", help="run several models on one recording")
+    parser = subparsers.add_parser("compare")
     parser.add_argument("file", metavar="FILE", help="a recording; more parts of it may follow")
     parser.add_argument("models", nargs="+", metavar="MODEL", help="from `myoimp calibrate`")
     parser.add_argument("--target", default="", metavar="COL", help="the column to score against")

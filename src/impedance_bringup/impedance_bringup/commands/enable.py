@@ -7,4 +7,4 @@ from impedance_bringup.switching import add_switch
 
 def add_parser(subparsers: Any) -> None:
     """Add the command."""
-    add_switch(subparsers, "enable", "let a running bridge drive its robot")
+    add_switch(subparsers, "enable")

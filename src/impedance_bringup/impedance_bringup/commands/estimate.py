@@ -3,13 +3,14 @@
 import argparse
 import csv
 import re
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from impedance_bringup.inputs import add_file_arguments, read_inputs
 from impedance_core.console import show
 from impedance_core.errors import InputError
-from impedance_core.files import write_columns
+from impedance_core.files import write_in_blocks
 
 _OUTPUT = re.compile(r"(.*_)?(q|torque|stiffness|damping)(_.*)?")
 _YAML = (".yaml", ".yml")
@@ -17,7 +18,7 @@ _YAML = (".yaml", ".yml")
 
 def add_parser(subparsers: Any) -> None:
     """Add the command."""
-    parser = subparsers.add_parser("estimate", help="run a model over a recording and write CSV")
+    parser = subparsers.add_parser("estimate")
     parser.add_argument("model", metavar="MODEL", help="a file from `myoimp calibrate`")
     add_file_arguments(parser, "CSV")
     parser.add_argument("--emg", metavar="COLS", help="columns to use for the model's channels")
@@ -25,7 +26,8 @@ def add_parser(subparsers: Any) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
-    from emg_processing import estimate, load_model
+    from emg_processing import load_model
+    from emg_processing.method import estimate_in_blocks
 
     if options.files[-1].endswith(_YAML) and not options.model.endswith(_YAML):
         raise InputError(f"{options.model}: not a model; give the model first, then the recording")
@@ -33,10 +35,11 @@ def _run(options: argparse.Namespace) -> None:
     recording, *others = read_inputs(options, [options.model], on_disk=True)
     if others:
         raise InputError(f"{others[0].source}: a separate trial; estimate one at a time")
-    columns = estimate(model, recording, options.emg, options.model).columns()
-    _keep_recording(Path(options.out), list(columns))
-    write_columns(options.out, columns)
-    show(f"{len(columns['time'])} rows of {', '.join(columns)}: {options.out}")
+    blocks = (p.columns() for p in estimate_in_blocks(model, recording, options.emg, options.model))
+    first = next(blocks)
+    _keep_recording(Path(options.out), list(first))
+    rows = write_in_blocks(options.out, chain([first], blocks))
+    show(f"{rows} rows of {', '.join(first)}: {options.out}")
 
 
 def _keep_recording(out: Path, titles: list[str]) -> None:

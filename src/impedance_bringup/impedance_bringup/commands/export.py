@@ -10,7 +10,7 @@ from impedance_core.console import show
 def add_parser(subparsers: Any) -> None:
     """Add the command."""
     parser = subparsers.add_parser(
-        "export", help="write sessions as tables for R, MATLAB or pandas"
+        "export",
     )
     parser.add_argument(
         "sessions", nargs="+", metavar="SESSION", help="a folder that `myoimp run` wrote"

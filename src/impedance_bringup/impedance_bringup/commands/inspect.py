@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
+from impedance_bringup.commands import SUMMARIES
 from impedance_bringup.inputs import add_timing_arguments, read_timed, read_whole
 from impedance_core.console import plain, say_each
 from impedance_core.recording import Recording
@@ -17,8 +18,7 @@ _TITLES = ("name", "unit", "rate (Hz)", "samples", "missing", "start (s)", "firs
 
 def add_parser(subparsers: Any) -> None:
     """Add the `inspect` command."""
-    summary = "list a file's channels and check the quality of its EMG"
-    parser = subparsers.add_parser("inspect", help=summary, description=f"{summary}.")
+    parser = subparsers.add_parser("inspect", description=f"{SUMMARIES['inspect']}.")
     parser.add_argument(
         "files", nargs="+", metavar="FILE", help="recordings, ROS 2 bags or session folders"
     )

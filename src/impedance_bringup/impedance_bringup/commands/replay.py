@@ -10,7 +10,7 @@ from impedance_core.errors import InputError
 
 def add_parser(subparsers: Any) -> None:
     """Add the command."""
-    parser = subparsers.add_parser("replay", help="recompute a session from its bag's inputs")
+    parser = subparsers.add_parser("replay")
     parser.add_argument("session", metavar="SESSION", help="a folder that `myoimp run` wrote")
     parser.add_argument(
         "assignments",

@@ -11,7 +11,7 @@ from impedance_core.errors import InputError
 
 def add_parser(subparsers: Any) -> None:
     """Add the command."""
-    parser = subparsers.add_parser("report", help="rebuild a report, or compare several sessions")
+    parser = subparsers.add_parser("report")
     parser.add_argument(
         "sessions",
         nargs="+",

@@ -7,4 +7,4 @@ from impedance_bringup.switching import add_switch
 
 def add_parser(subparsers: Any) -> None:
     """Add the command."""
-    add_switch(subparsers, "resume", "let a run go on that the guard is holding", "guard")
+    add_switch(subparsers, "resume", "guard")

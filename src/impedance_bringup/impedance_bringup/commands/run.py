@@ -18,7 +18,7 @@ from impedance_core.session.graph import Graph, module_of, parse_assignments, st
 
 def add_parser(subparsers: Any) -> None:
     """Add the command."""
-    parser = subparsers.add_parser("run", help="run a protocol, record it and write its report")
+    parser = subparsers.add_parser("run")
     parser.add_argument("protocol", help=f"{', '.join(protocols())}, or your own config file")
     parser.add_argument(
         "assignments",

@@ -7,4 +7,4 @@ from impedance_bringup.switching import add_switch
 
 def add_parser(subparsers: Any) -> None:
     """Add the command."""
-    add_switch(subparsers, "stop", "hold the robot of a running bridge, at the safe impedance")
+    add_switch(subparsers, "stop")

@@ -11,7 +11,7 @@ from impedance_protocols.parallel import Workers
 
 def add_parser(subparsers: Any) -> None:
     """Add the command."""
-    parser = subparsers.add_parser("study", help="run a simulation study and write its report")
+    parser = subparsers.add_parser("study")
     add_choice(parser, "studies", "STUDY", _run)
 
 

@@ -13,7 +13,7 @@ _OF_THE_ARM = {"robot": "arm", "tool": "tool", "joint": "joint", "home": "home"}
 
 def add_parser(subparsers: Any) -> None:
     """Add the command."""
-    parser = subparsers.add_parser("view", help="watch a recorded session in the browser")
+    parser = subparsers.add_parser("view")
     parser.add_argument("session", metavar="SESSION")
     parser.add_argument(
         "assignments",
