@@ -20,6 +20,8 @@ NAMES = (
     "read_long",
     "commands",
     "long_commands",
+    "cores",
+    "libemg_path",
 )
 
 

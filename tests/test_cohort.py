@@ -3,6 +3,8 @@
 import os
 import shutil
 import signal
+import subprocess
+import sys
 import threading
 import time
 from pathlib import Path
@@ -126,3 +128,17 @@ def test_a_mistake_in_the_manifest_is_named_before_any_work(old, new, words, sam
     (tmp_path / "m.yaml").write_text((samples / "cohort_v1.yaml").read_text().replace(old, new))
     with pytest.raises(InputError, match=words):
         Manifest.load(tmp_path / "m.yaml")
+
+
+def test_forked_workers_give_the_same_table_and_outlive_a_death(cohort, myoimp, tmp_path):
+    """Only a process without other threads forks, so each has a fresh one."""
+    manifest, serial = cohort
+    myoimp("cohort", manifest, "--out", tmp_path, "--jobs", "2")
+    for name in ("cohort.csv", "people/ed/model.yaml", "people/=ann/estimate_1.csv"):
+        assert (tmp_path / name).read_bytes() == (serial / name).read_bytes()
+    code = (
+        "from impedance_protocols.parallel import Workers, each\n"
+        "with Workers(jobs=2).in_use():\n"
+        "    print(each('', eval, ['1', '__import__(\"os\")._exit(1)', '3'], lambda item: None))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[1, None, 3]\n"

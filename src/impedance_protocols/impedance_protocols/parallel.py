@@ -2,6 +2,8 @@
 
 import multiprocessing
 import os
+import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from contextlib import closing, contextmanager
@@ -19,6 +21,7 @@ from impedance_core.errors import InputError, RunError
 ItemT = TypeVar("ItemT")
 ResultT = TypeVar("ResultT")
 _CONNECT_S = 20
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 @dataclass(frozen=True)
@@ -46,21 +49,25 @@ def each(
     work: Callable[[ItemT], ResultT],
     items: Sequence[ItemT],
     if_killed: Callable[[ItemT], ResultT] | None = None,
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> list[ResultT]:
     """Return `work` of each item, in their order, with a progress bar.
 
     Other processes may do it, so both must be picklable, and `work` may be started twice. An item
     that kills its worker, as by running out of memory, gets `if_killed` or ends the whole.
+    While local ones work, this one calls `meanwhile`, to prepare what follows.
     """
     workers, results = _workers.get() or Workers(), dict[int, Any]()
     jobs = min(workers.jobs or _cores(), len(items))
+    helper = futures.ThreadPoolExecutor(1)
     if workers.scheduler and items:
         done = _on_cluster(partial(_call, work), items, workers.scheduler)
     elif jobs > 1:
-        done = _in_processes(partial(_call, work), dict(enumerate(items)), jobs)
+        done = _in_processes(partial(_call, work), dict(enumerate(items)), jobs, _pool(jobs))
+        helper.submit(meanwhile)
     else:
         done = ((index, _call(work, item)) for index, item in enumerate(items))
-    with progress_bar(label) as progress, closing(done):
+    with progress_bar(label) as progress, helper, closing(done):
         progress(0.0 if items else 1.0)
         for index, outcome in done:
             if outcome is None and if_killed is None:
@@ -80,15 +87,31 @@ def _cores() -> int:
 
 def _call(work: Callable[[Any], Any], item: Any) -> tuple[Any, list[tuple[str, str]]]:
     # The order of a sum, and so its last bits, would follow the number of BLAS threads.
-    import scipy.linalg  # noqa: F401  (a library is only limited once it is loaded)
+    if not _ONE_THREAD.items() <= os.environ.items():
+        import scipy.linalg  # noqa: F401  (a library is only limited once it is loaded)
 
-    with threadpool_limits(1), collecting() as said:
+    with threadpool_limits(1), collecting() as said, Workers().in_use():
         return work(item), said
 
 
-def _in_processes(call: Callable[[Any], Any], items: dict[int, Any], jobs: int) -> Any:
+def _one_thread() -> None:
+    os.environ.update(_ONE_THREAD)
+
+
+def _pool(jobs: int) -> futures.ProcessPoolExecutor:
+    """Start the processes. Forked ones need not import all again, but no thread may be running."""
+    alone = threading.active_count() == 1 and "rclpy" not in sys.modules  # DDS has its own
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" and alone else "spawn")
+    pool = futures.ProcessPoolExecutor(jobs, context, _one_thread)
+    pool.submit(int)  # which forks them
+    return pool
+
+
+def _in_processes(
+    call: Callable[[Any], Any], items: dict[int, Any], jobs: int, pool: Any = None
+) -> Any:
     """Yield each index and its outcome as they finish; None for an item that kills its process."""
-    pool = futures.ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
+    pool = pool or _pool(jobs)
     waiting, running, suspects = list(items), dict[Any, int](), list[int]()
     try:
         while running or (waiting and not suspects):

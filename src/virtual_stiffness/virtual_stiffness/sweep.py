@@ -6,8 +6,9 @@ statistics need without ever storing it.
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,18 +41,25 @@ def sweep(
     and cap, H is regressed without intercept on all activations up to the cap.
     """
     q = arm.workspace() if postures is None else np.atleast_2d(np.asarray(postures, dtype=float))
-    force, stiffness = muscle_tables(q, kind)
-
-    def reduce(index: int) -> Array:
-        return _posture_sums(force[index], stiffness[index], np.random.default_rng([seed, index]))
-
     rows = []
     with ThreadPoolExecutor(workers or os.cpu_count()) as pool:
-        for row in pool.map(reduce, range(len(q))):
+        for row in pool.map(partial(sums_at, kind=kind, seed=seed), enumerate(q)):
             rows.append(row)
             if on_posture:
                 on_posture()
-    return from_sums(*np.moveaxis(np.array(rows), 2, 0))
+    return agreement_of(rows)
+
+
+def sums_at(numbered: tuple[int, Array], kind: arm.StiffnessKind, seed: int = 0) -> Array:
+    """One posture's share of a sweep, given its index among the postures and its angles (2,)."""
+    index, posture = numbered
+    force, stiffness = muscle_tables(posture[None], kind)
+    return _posture_sums(force[0], stiffness[0], np.random.default_rng([seed, index]))
+
+
+def agreement_of(sums: Sequence[Array]) -> Agreement:
+    """Join each posture's `sums_at` into what `sweep` returns."""
+    return from_sums(*np.moveaxis(np.array(sums), 2, 0))
 
 
 def muscle_tables(postures: Array, kind: arm.StiffnessKind) -> tuple[Array, Array]:

@@ -20,7 +20,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
-    from impedance_protocols.cohort.report import run_cohort
+    from impedance_protocols.cohort.run import run_cohort
     from impedance_protocols.parallel import Workers
 
     with Workers(options.jobs, options.scheduler).in_use():

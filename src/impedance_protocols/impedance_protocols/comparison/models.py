@@ -6,10 +6,9 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from emg_processing import estimate
 from impedance_core import labels, units
@@ -19,7 +18,9 @@ from impedance_core.errors import InputError
 from impedance_core.recording import Channel, Recording
 from impedance_core.scores import r_squared, rmse
 from impedance_protocols.comparison import scores
-from impedance_protocols.tidy.streams import titled
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _QUANTITIES = {
     "rad": "angle",
@@ -53,8 +54,12 @@ class Comparison:
     traces: Sequence[Trace]
     target: Channel | None
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, "pd.DataFrame"]:
         """Return `comparison`, a row per output; `agreement`, a row per pair; and `signals`."""
+        import pandas as pd  # here, as a cohort's workers need no table
+
+        from impedance_protocols.tidy.streams import titled
+
         pairs = [_agreement(a, b) for a, b in combinations(self.traces, 2) if _alike(a, b)]
         signals = {"time": self.time}
         if self.target:
@@ -87,8 +92,11 @@ class Comparison:
         span = np.ptp(np.percentile(known, [2.5, 97.5])) if len(known) else 0.0
         row["jitter"] = scores.jitter(own.values, 1 / own.rate_hz)
         row["jitter_percent"] = 100 * row["jitter"] / span if span > 0 else math.nan
-        alike = pd.Series([scores.correlation(trace.values, o.values) for o in others], dtype=float)
-        return row | {"agreement": alike.mean(), "missing": 1 - len(known) / len(own.values)}
+        alike = [
+            r for o in others if not math.isnan(r := scores.correlation(trace.values, o.values))
+        ]
+        agreement = float(np.mean(alike)) if alike else math.nan
+        return row | {"agreement": agreement, "missing": 1 - len(known) / len(own.values)}
 
 
 _PAIR_TITLES = ["quantity", "first", "second", "r", "concordance", "rms_difference"]

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from impedance_core.arrays import Array
 
@@ -45,7 +45,7 @@ def lag(reference: Array, estimate: Array, step_s: float) -> float:
     has_x, has_y = (np.isfinite(v).astype(float) for v in (reference, estimate))
 
     def sums(early: Array, late: Array) -> Array:
-        return np.asarray(signal.correlate(late, early)[len(x) - 1 - most : len(x) + most])
+        return np.asarray(scipy.signal.correlate(late, early)[len(x) - 1 - most : len(x) + most])
 
     # Pearson's r of each overlap: the plain cross-correlation leans towards no shift.
     count, sum_x, sum_y = sums(has_x, has_y), sums(x, has_y), sums(has_x, y)
@@ -66,6 +66,8 @@ def jitter(values: Array, step_s: float) -> float:
         return math.nan
     index = np.arange(len(values))
     filled = np.interp(index, index[known], values[known])
-    fast = signal.butter(4, JITTER_HZ, "highpass", fs=1 / step_s, output="sos")
+    fast = scipy.signal.butter(4, JITTER_HZ, "highpass", fs=1 / step_s, output="sos")
     padding = min(len(values) - 1, round(2 / step_s))
-    return float(np.sqrt(np.mean(signal.sosfiltfilt(fast, filled, padlen=padding)[known] ** 2)))
+    return float(
+        np.sqrt(np.mean(scipy.signal.sosfiltfilt(fast, filled, padlen=padding)[known] ** 2))
+    )

@@ -1,19 +1,27 @@
 """The study of the null-space norm on a model arm, with the paper's tables and figures."""
 
 import itertools
+from functools import partial
 
 import numpy as np
 
 from impedance_core.arrays import Array
-from impedance_core.console import progress_bar
 from impedance_core.models import Settings, option
-from impedance_protocols.study import Study
+from impedance_protocols.study import Study, each
 from impedance_viz import plots
 from impedance_viz.report import Report
 from virtual_stiffness import arm, null_projection
 from virtual_stiffness.agreement import Agreement
 from virtual_stiffness.ellipse import principal_axes
-from virtual_stiffness.sweep import CAPS, LEVELS, MEASURES, grid_regression, muscle_tables, sweep
+from virtual_stiffness.sweep import (
+    CAPS,
+    LEVELS,
+    MEASURES,
+    agreement_of,
+    grid_regression,
+    muscle_tables,
+    sums_at,
+)
 
 # Table 1 of Borzelli et al. (2023), in %: a row per measure, a column per cap.
 _PAPER = {
@@ -54,13 +62,8 @@ class StudySettings(Settings):
 
 def _work(settings: StudySettings) -> Report:
     postures = arm.workspace(settings.poses)
-    with progress_bar("sweeping") as progress:
-        done = itertools.count(1)
-        result = sweep(
-            postures,
-            kind=settings.stiffness,
-            on_posture=lambda: progress(next(done) / len(postures)),
-        )
+    work = partial(sums_at, kind=settings.stiffness)
+    result = agreement_of(each("sweeping", work, list(enumerate(postures))))
     report = Report("Null-space norm against the stiffness of a six-muscle arm")
     report.notices.append(
         f"A model arm: {len(LEVELS) ** 6:,} activations in each of {len(postures)} poses, "
