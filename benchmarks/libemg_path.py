@@ -26,6 +26,7 @@ from typing import Any
 
 import common  # noqa: F401  (keeps discovery on this computer)
 import numpy as np
+from commands import COLUMNS
 from released import ROOT, environment, myoimp
 
 from aic_up_controller.nodes.aic_up_controller import AicUpController
