@@ -10,16 +10,18 @@ setup: .venv/installed
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[test]'
+	$(BIN)/python -m compileall -qq src .venv/lib || true # some libraries ship files of bad syntax
 	touch $@
 
-# The suite alone, without its extras and the tools that test it.
+# The suite alone, without its extras and the tools that test it. Only the modules that are used
+# get their bytecode, so the demo must be allowed to keep it.
 .venv/bin/myoimp: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e .
 	touch $@
 
 demo: .venv/bin/myoimp
-	$(BIN)/myoimp run aic_up_tracking speed:=max
+	PYTHONDONTWRITEBYTECODE= $(BIN)/myoimp run aic_up_tracking speed:=max
 
 lint: setup
 	$(BIN)/ruff check .
