@@ -1,7 +1,7 @@
 format_version: 1
 protocol: nms_admittance
 experiment: nms_admittance
-description: Torque estimated from EMG moves the L-Exos through an admittance law.
+description: Torque estimated from EMG moves the L-Exos through an admittance law, or assists it directly.
 include: [nms_isometric.yaml, shared/movement.yaml]
 
 arguments:
@@ -23,5 +23,5 @@ nodes:
     executable: nms_admittance
     parameters: {stiffen: 0.1}
     parameters_when:
-      # Force feedback on a real robot needs gains of its own, so there it is asked for by name.
-      source=sim: {conditions: [emg, blended, unassisted]}
+      # On a real robot the other laws need gains of their own, so there they are asked for by name.
+      source=sim: {conditions: [emg, blended, torque, friction, unassisted]}

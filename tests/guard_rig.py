@@ -85,9 +85,10 @@ class Outcome:
 class Rig:
     """Strike a run with each mishap in turn, cure it, and resume."""
 
-    def __init__(self, protocol, model="", mishaps=None, seed=0, channel=0, delay_s=0.4):
+    def __init__(self, protocol, model="", mishaps=None, seed=0, channel=0, delay_s=0.4, given=()):
         arguments, self._block, self._phase = PROTOCOLS[protocol]
-        self.graph = study.participant(protocol, seed, arguments | {"model": str(model)})
+        arguments = {**arguments, "model": str(model), **dict(given)}
+        self.graph = study.participant(protocol, seed, arguments)
         self.outcomes, self._coming = {}, list(mishaps or possible(protocol))
         self._size = 2e-4 if protocol.startswith("aic_up") else 4e-4
         self._channel, self._delay_s = channel, delay_s

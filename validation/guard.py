@@ -81,13 +81,14 @@ def mishaps():
     logging.disable()
     print("degrees moved in the next second / seconds until the plant is told to stop")
     print(f"| protocol | {' | '.join(MISHAPS)} |")
-    for protocol in PROTOCOLS:
-        found = Rig(protocol, model_for(protocol)).run()
+    torque = ("nms_admittance", {"protocol.conditions": "torque"})
+    for protocol, given in (*((protocol, {}) for protocol in PROTOCOLS), torque):
+        found = Rig(protocol, model_for(protocol), given=given).run()
         cells = (
             f"{found[name].moved:.0f}° / {found[name].stopped_s:.2f}" if name in found else ""
             for name in MISHAPS
         )
-        print(f"| `{protocol}` | {' | '.join(cells)} |", flush=True)
+        print(f"| `{protocol}`{', by torque' * bool(given)} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

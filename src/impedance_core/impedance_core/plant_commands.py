@@ -14,6 +14,8 @@ from impedance_core.models import Settings
 
 CommandT = TypeVar("CommandT", bound="PlantCommand")
 Vector = tuple[float, float, float]
+#: The laws of an `ExoCommand` that command a torque. The others command a position.
+TORQUE_LAWS = ("torque", "friction")
 
 
 class PlantCommand(Settings):
@@ -49,7 +51,7 @@ class ExoCommand(PlantCommand):
         pose: shoulder and elbow angles (rad) to move to, while no law drives it.
     """
 
-    control: Literal["emg", "blended", "free"] | None = None
+    control: Literal["emg", "blended", "torque", "friction", "free"] | None = None
     pose: tuple[float, float] | None = None
 
 

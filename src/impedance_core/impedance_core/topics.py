@@ -138,7 +138,7 @@ DRIVES = Topic(
 JOINT_REFERENCE = Topic(
     "joint_reference",
     Joints,
-    "reference angle, velocity and feed-forward torque (effort)",
+    "reference angle, velocity and feed-forward torque (effort); with no angle, a torque alone",
     columns={
         "position": "reference_angle (rad)",
         "velocity": "reference_velocity (rad/s)",

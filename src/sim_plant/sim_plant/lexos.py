@@ -24,6 +24,8 @@ KD = np.array([40.0, 40.0, 15.0, 15.0])  # N·m·s/rad
 ROTOR_INERTIA = np.array([0.25, 0.25, 0.1, 0.1])  # kg·m², at the joint
 MAX_SPEED = 3.0  # rad/s
 STOP_MARGIN = 0.05  # rad that the reference keeps from the stops
+MAX_ASSISTANCE = 5.0  # N·m
+FADE_S = 0.1  # in which an assisting torque falls to zero, once it is no longer commanded
 
 
 def build_model(body_mass: float = URDF_BODY_MASS, friction_scale: float = 1.0) -> mujoco.MjModel:
@@ -65,6 +67,9 @@ class LExos:
     τ_G carries the device only: the wearer carries their own arm. Poses are (shoulder flexion,
     elbow flexion) in rad; the other two driven joints are held at zero. It starts by holding
     `pose`, and holds again if a stream of references stops for `timeout` s.
+
+    Attributes:
+        assistance: the torque (N·m) that the drives add at shoulder and elbow.
     """
 
     def __init__(
@@ -86,7 +91,8 @@ class LExos:
         self._stream: tuple[Array, Array] | None = None
         self._since = 0.0  # when the move began, or the last streamed reference came
         self._owed = 0.0  # time (s) short of a whole step
-        self.released = False
+        self.released = self._assisting = False
+        self.assistance, self._fading = np.zeros((2, 2))
         self._drive()
         mujoco.mj_forward(self.model, self.data)
 
@@ -121,12 +127,24 @@ class LExos:
     def release(self) -> None:
         """Leave shoulder and elbow flexion to the wearer, with gravity compensation only."""
         self.released, self._move, self._stream = True, None, None
+        self._assisting = False
+
+    def assist(self, torque: Array) -> bool:
+        """Release those joints, and add a limited `torque` (N·m). False if it is refused."""
+        if not np.isfinite(torque).all():
+            return False
+        self.release()
+        self.assistance = np.clip(torque, -MAX_ASSISTANCE, MAX_ASSISTANCE)
+        self._fading = np.abs(self.assistance) / FADE_S
+        self._assisting, self._since = True, self.data.time
+        return True
 
     def hold(self) -> None:
         """Stop where the reference is or, if the device was released, where it stands."""
         if self.released:
             self.reference = np.clip(self.pose, *self._limits)
         self.released, self._move, self._stream = False, None, None
+        self._assisting = False
         self._goal = self.reference.copy()
 
     def advance(self, seconds: float, muscle_torque: Array) -> None:
@@ -146,8 +164,10 @@ class LExos:
 
     def _update_reference(self, seconds: float) -> None:
         now = self.data.time
-        if self._stream is not None and now - self._since > self._timeout:
+        if (self._assisting or self._stream is not None) and now - self._since > self._timeout:
             self.hold()
+        if not self._assisting and self.assistance.any():
+            self.assistance -= np.clip(self.assistance, *np.outer([-1, 1], self._fading * seconds))
         if self._stream is not None:
             pose, speed = self._stream
             reach = MAX_SPEED * seconds
@@ -171,4 +191,4 @@ class LExos:
         self.model.actuator_biasprm[:, 1] = -KP * active
         self.model.actuator_biasprm[:, 2] = -KD * active
         control = KP[SAGITTAL] * self.reference + KD[SAGITTAL] * self.reference_speed
-        self.data.ctrl[SAGITTAL] = control * active[SAGITTAL]
+        self.data.ctrl[SAGITTAL] = control * active[SAGITTAL] + self.assistance

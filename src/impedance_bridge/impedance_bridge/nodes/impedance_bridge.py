@@ -144,6 +144,8 @@ class RobotBridge(BridgeStage):
         goal = command.target.copy()
         if reference.names and not followers.keys() <= set(reference.names):
             self.bridge.fault(f"the reference has {', '.join(reference.names)}; correct `follow`")
+        elif reference.names and not len(reference.position):
+            self.bridge.fault("the reference has no angles, and the bridge passes on no torque")
         elif reference.names or self._parked:
             places = [self.params.joints.index(name) for name in followers.values()]
             angles = reference.pick(tuple(followers)) if reference.names else self._parked

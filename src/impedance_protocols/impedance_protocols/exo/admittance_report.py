@@ -1,4 +1,4 @@
-"""The report of `nms_admittance`: interaction force with and without admittance control."""
+"""The report of `nms_admittance`: interaction force with each kind of assistance and with none."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -17,6 +17,8 @@ from impedance_viz.report import Report
 _WORDS = {
     "emg": "with admittance on EMG alone",
     "blended": "with the handle's force added",
+    "torque": "with a torque from EMG alone",
+    "friction": "with friction compensation and no EMG",
     "unassisted": "unassisted",
 }
 _MEASURES = {
@@ -99,6 +101,7 @@ def _add_forces(
         panel.bar(conditions, values.mean(axis=0), color="0.85")
         panel.plot(values.T, ".-", linewidth=0.6)
         panel.set(title=speed, ylabel="RMS force (N)")
+        panel.tick_params("x", labelrotation=45 if len(conditions) > 3 else 0)
     report.figure(figure, "Force on the handle: the mean, and a line per session.")
     if len(conditions) < 2:
         return
@@ -114,7 +117,11 @@ def _blocks(session: Session) -> dict[tuple[str, str], dict]:
 
 
 def _add_headline(speed: str, forces: dict[str, float], report: Report) -> None:
-    if known := [f"{n:.1f} N {_WORDS[name]}" for name, n in forces.items() if np.isfinite(n)]:
+    bare, known = forces.get("unassisted", np.nan), []
+    for name, force in forces.items():
+        change = f" ({force / bare - 1:+.0%})" if bare > 0 and name != "unassisted" else ""
+        known += [f"{force:.1f} N {_WORDS[name]}{change}"] * bool(np.isfinite(force))
+    if known:
         report.headlines.append(f"RMS force on the handle, {speed}: {', '.join(known)}.")
 
 

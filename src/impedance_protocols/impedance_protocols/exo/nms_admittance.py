@@ -1,4 +1,4 @@
-"""`nms_admittance`: the same movements with admittance control and against the bare device."""
+"""`nms_admittance`: the same movements with each kind of assistance, and with none."""
 
 import math
 from collections.abc import Iterable
@@ -8,9 +8,11 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from impedance_core import topics
 from impedance_core.arrays import Array
+from impedance_core.errors import InputError
 from impedance_core.messages import Task
-from impedance_core.plant_commands import ExoCommand
+from impedance_core.plant_commands import TORQUE_LAWS, ExoCommand
 from impedance_core.scores import rmse
 from impedance_protocols.exo.nms_isometric import IsometricParams, NmsIsometric
 from impedance_protocols.protocol import RangeParams, Script
@@ -21,6 +23,8 @@ SPEEDS = {"slow": 0.2, "medium": 0.35, "fast": 0.5}
 CONDITIONS = {
     "emg": ExoCommand(control="emg"),
     "blended": ExoCommand(control="blended"),
+    "torque": ExoCommand(control="torque"),
+    "friction": ExoCommand(control="friction"),
     "unassisted": ExoCommand(control="free"),
 }
 START, TRAVEL = np.radians([20.0, 55.0]), np.radians([30.0, 40.0])
@@ -31,7 +35,7 @@ _FOLLOW = "Follow the target with your arm."
 
 
 class MovementParams(IsometricParams, RangeParams):
-    conditions: tuple[Literal["emg", "blended", "unassisted"], ...] = Field(
+    conditions: tuple[Literal["emg", "blended", "torque", "friction", "unassisted"], ...] = Field(
         default=("emg", "unassisted"), min_length=1, description="the controllers to compare"
     )
     speeds: tuple[Literal["slow", "medium", "fast"], ...] = Field(
@@ -72,6 +76,18 @@ class NmsAdmittance(NmsIsometric):
 
     PARAMS = MovementParams
 
+    def blocks(self) -> Iterable[tuple[str, Script[None]]]:
+        self._conditions = set(self.params.conditions)
+        torques = sorted(self._conditions.intersection(TORQUE_LAWS))
+        if torques and self.io.is_published(topics.BRIDGE_STATE):
+            problem = f"the bridge passes on no torque, so it cannot run {' or '.join(torques)}"
+            self._conditions.difference_update(torques)
+            # A simulated wearer has every condition without asking for it.
+            if self.params.source != "sim" or not self._conditions:
+                raise InputError(f"{problem}; use protocol.conditions:=emg")
+            self.io.warn(f"{problem}; the other conditions go on")
+        yield from super().blocks()
+
     def before_fit(self) -> Iterable[tuple[str, Script[None]]]:
         yield from super().before_fit()
         sweeps = self.params.sweeps
@@ -81,7 +97,7 @@ class NmsAdmittance(NmsIsometric):
     def with_model(self) -> Iterable[tuple[str, Script[None]]]:
         rng = np.random.default_rng(self.params.seed)
         for speed in dict.fromkeys(self.params.speeds or (SPEEDS if self._paper else ["medium"])):
-            for condition in rng.permutation(sorted(set(self.params.conditions))):
+            for condition in rng.permutation(sorted(self._conditions)):
                 trial = partial(self._follow, speed, str(condition))
                 yield f"{speed}_{condition}", self.attempt(trial)
 

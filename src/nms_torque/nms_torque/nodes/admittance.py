@@ -1,7 +1,8 @@
-"""Turn estimated joint torque into a reference for a position-controlled exoskeleton."""
+"""Turn estimated joint torque into an exoskeleton's reference: a position, or a helping torque."""
 
 import math
-from typing import Literal
+from dataclasses import fields
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -13,13 +14,15 @@ from impedance_core.errors import InputError
 from impedance_core.join import Join, Side
 from impedance_core.messages import NS_PER_S, WARN, Joints, Task, Wrench
 from impedance_core.model_slot import ModelSlot
-from impedance_core.plant_commands import ExoCommand
+from impedance_core.plant_commands import TORQUE_LAWS, ExoCommand
 from impedance_core.stage import Io, PacedParams, Stage, tunable
-from nms_torque.admittance import DAMPING, INERTIA, Admittance
+from nms_torque.admittance import DAMPING, INERTIA, MAX_TORQUE, Admittance
+from nms_torque.assistance import Assistance, Gains
 from nms_torque.model import NmsModel
 
 _MAX_AGE_S = 0.1
 _TICK_S, _SILENT_TICKS = 0.05, 6
+_Torque = Annotated[float, Field(ge=0, le=MAX_TORQUE)]
 
 
 class AdmittanceParams(GuardedParams, PacedParams):
@@ -30,14 +33,26 @@ class AdmittanceParams(GuardedParams, PacedParams):
     damping: tuple[float, ...] = tunable(DAMPING, "B of each joint, N·m·s/rad", "higher")
     lowest: tuple[float, ...] = Field(default=(0.0, 0.2), description="lowest angles, rad")
     highest: tuple[float, ...] = Field(default=(1.5, 2.05), description="highest angles, rad")
-    max_speed: float = tunable(1.5, "of the reference, rad/s", "lower", gt=0, le=10)
+    max_speed: float = tunable(
+        1.5, "of the reference, or up to which a torque helps, rad/s", "lower", gt=0, le=10
+    )
+    gain: float = tunable(Gains.gain, "assisting torque per estimated torque", "lower", ge=0, le=10)
+    slow_gain: float = tunable(
+        Gains.slow_gain, "the same, on the estimate's last half second", "lower", ge=0, le=10
+    )
+    max_torque: tuple[_Torque, ...] = tunable(
+        Gains.max_torque, "largest assisting torque of each joint, N·m", "lower"
+    )
+    friction: tuple[_Torque, ...] = tunable(
+        Gains.friction, "what the law `friction` cancels at each joint, N·m", "lower"
+    )
     max_force: float = Field(
         default=80.0, ge=0, le=2000, description="on the handle, before a hold, N; 0 for any"
     )
     max_lead: float = Field(
         default=0.2, gt=0, le=2, description="how far the reference may leave the robot, rad"
     )
-    control: Literal["task", "emg", "blended"] = Field(
+    control: Literal["task", "emg", "blended", "torque", "friction"] = Field(
         default="task", description="the law, or task to take it from the protocol"
     )
     model: str = Field(default="", description="nms model, for the handle's Jacobian")
@@ -47,8 +62,9 @@ class AdmittanceController(Stage):
     """Answer each torque with a reference, or with an empty one, which means "hold".
 
     The law "emg" is driven by the estimate alone, and "blended" by the estimate plus the torque
-    of the handle's force. After any break the reference starts again from rest,
-    where the robot is. It alarms the guard if the handle's force is too high, or frozen.
+    of the handle's force. The laws "torque" and "friction" give efforts and no positions, for a
+    released device. After any break the reference starts again from rest, where the robot is, or
+    from no torque. It alarms the guard if the handle's force is too high, or frozen.
     """
 
     PARAMS = AdmittanceParams
@@ -60,7 +76,13 @@ class AdmittanceController(Stage):
         if len(sizes) > 1 or any(low >= high for low, high in limits):
             raise InputError("admittance: give each joint a lowest angle, and a highest above it")
         self._law = Admittance(limits, params.inertia, params.damping, params.max_speed)
+        self._limits = limits
+        # Made when first asked for: a device with other joints needs no values for an unused law.
+        self._assistance: Assistance | None = None
+        if params.control in TORQUE_LAWS:
+            self._assistance = Assistance(limits, self._gains())
         self._last: int | None = None
+        self._control: str | None = None
         self._silent_ticks, self._stopped = 0, False
         self._alarm, self._force = Alarm(io), SensorWatch("force")
         self._publish = io.publisher(topics.JOINT_REFERENCE)
@@ -90,6 +112,11 @@ class AdmittanceController(Stage):
 
     def retune(self) -> None:
         self._law.retune(self.params.inertia, self.params.damping, self.params.max_speed)
+        if self._assistance:
+            self._assistance.retune(self._gains())
+
+    def _gains(self) -> Gains:
+        return Gains(**{field.name: getattr(self.params, field.name) for field in fields(Gains)})
 
     def _on_torque(
         self, estimate: Joints, state: Joints | None, wrench: Wrench | None, task: Task | None
@@ -101,32 +128,49 @@ class AdmittanceController(Stage):
         control = self.params.control
         if control == "task":
             control = (ExoCommand.of(task) or ExoCommand()).control
+        if control != self._control and {control, self._control} & set(TORQUE_LAWS):
+            last = None
+        self._control, reference = control, Joints(stamp)
         torque, angles = estimate.pick(names, "effort"), state.pick(names)
         if control == "blended":
             torque = torque + self._handle_torque(state, wrench)
-        if control not in ("emg", "blended"):
+        speeds = state.pick(names, "velocity") if control in TORQUE_LAWS else angles
+        if control not in ("emg", "blended", *TORQUE_LAWS):
             self.io.health.set(message="idle")
         elif self._alarms(stamp, wrench, control == "blended"):
-            self.io.health.set(WARN, "holding: the handle's force is too high or frozen")
-            self.io.health.count("frames held")
-        elif not np.isfinite([torque, angles]).all():
-            self.io.health.set(WARN, "holding: the estimate, an angle or the force is missing")
-            self.io.health.count("frames held")
+            self._hold("the handle's force is too high or frozen")
+        elif not np.isfinite([angles, speeds, angles if control == "friction" else torque]).all():
+            self._hold("the estimate, an angle, a speed or the force is missing")
         elif not law.is_near_range(angles, self.params.max_lead):
-            self.io.health.set(WARN, "holding: the robot is outside the range of angles")
-            self.io.health.count("frames held")
+            self._hold("the robot is outside the range of angles")
         else:
             self.io.health.set()
             self._last = stamp
-            if last is None:
-                law.reset(angles)
+            seconds = None if last is None else (stamp - last) / NS_PER_S
+            if control in TORQUE_LAWS:
+                effort = self._assist(torque, angles, speeds, seconds)
+                reference = Joints(stamp, names, effort=effort)
             else:
-                law.step(torque, (stamp - last) / NS_PER_S)
-            law.stay_near(angles, self.params.max_lead)
-        active = self._last is not None
-        self._publish(Joints(stamp, names, law.angles, law.speeds) if active else Joints(stamp))
+                law.reset(angles) if seconds is None else law.step(torque, seconds)
+                law.stay_near(angles, self.params.max_lead)
+                reference = Joints(stamp, names, law.angles, law.speeds)
+        self._publish(reference)
         if self._stopped:
             self._halt()
+
+    def _hold(self, reason: str) -> None:
+        self.io.health.set(WARN, f"holding: {reason}")
+        self.io.health.count("frames held")
+
+    def _assist(self, torque: Array, angles: Array, speeds: Array, seconds: float | None) -> Array:
+        law = self._assistance = self._assistance or Assistance(self._limits, self._gains())
+        if seconds is None:
+            law.reset()
+        elif self._control == "torque":
+            law.amplify(torque, angles, speeds, seconds)
+        else:
+            law.compensate(angles, speeds, seconds)
+        return law.torque
 
     def _alarms(self, stamp: int, wrench: Wrench | None, fed_back: bool) -> bool:
         if wrench is None or self.params.guard == "off":

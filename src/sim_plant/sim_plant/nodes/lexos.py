@@ -30,7 +30,8 @@ class LExosParams(PacedParams):
 class LExosPlant(Stage):
     """Simulate up to each envelope frame, under the commands of the frame before.
 
-    A reference on `joint_reference` is followed. Without one, it obeys the task's `ExoCommand`.
+    A reference on `joint_reference` is followed, and one of efforts alone is applied to the
+    released device. Without one, it obeys the task's `ExoCommand`.
     """
 
     PARAMS = LExosParams
@@ -75,6 +76,8 @@ class LExosPlant(Stage):
 
     def _command(self, reference: Joints, command: ExoCommand | None) -> bool:
         exos = self._exos
+        if reference.names and not len(reference.position):
+            return exos.assist(reference.pick(wearer.JOINTS, "effort"))
         if reference.names:
             moving = len(reference.velocity)
             speed = reference.pick(wearer.JOINTS, "velocity") if moving else np.zeros(2)
