@@ -14,6 +14,7 @@ SLOW_S = 0.5  # time constant of the part that averages the estimate's noise awa
 FORGET_S = 5.0  # time constant in which a steady estimate comes to count as an offset
 RISE_S = 0.05  # least time from no torque to the largest
 LIMIT_MARGIN = 0.15  # rad, over which a push towards the end of the range falls to zero
+AHEAD_S = 0.3  # a moving joint counts as being where it will be by then
 SPEED_MARGIN = 0.2  # share of the top speed, over which a push along the motion does
 SLIDING = 0.02  # rad/s, from which a joint counts as moving
 
@@ -94,8 +95,9 @@ class Assistance:
 
     def _approach(self, wanted: Array, angles: Array, speeds: Array, seconds: float) -> None:
         # Row 0 is the positive direction and row 1 the negative.
-        room = np.array([self._high - angles, angles - self._low]) / LIMIT_MARGIN
-        slack = (1 - np.array([speeds, -speeds]) / self._gains.max_speed) / SPEED_MARGIN
+        towards = np.maximum([speeds, -speeds], 0.0)
+        room = ([self._high - angles, angles - self._low] - AHEAD_S * towards) / LIMIT_MARGIN
+        slack = (1 - towards / self._gains.max_speed) / SPEED_MARGIN
         up, down = self._most * np.minimum(np.maximum(np.minimum(room, slack), 0.0), 1.0)
         reach = self._most * (seconds / RISE_S)
         torque = np.minimum(np.maximum(wanted, self.torque - reach), self.torque + reach)
