@@ -4,7 +4,7 @@ import math
 import os
 import re
 import struct
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -17,7 +17,7 @@ from rosbags.rosbag2 import Reader, ReaderError, StoragePlugin, Writer
 from rosbags.rosbag2.storage_mcap import McapWriter
 from rosbags.typesys import Stores, get_typestore
 
-from impedance_core.cdr import serialised
+from impedance_core.cdr import Unpacker, serialised
 from impedance_core.errors import InputError
 from impedance_core.messages import NS_PER_S, JsonValue, Value
 from impedance_core.unclosed_bag import UnclosedReader
@@ -50,6 +50,11 @@ class _Timeline:
 
     def place(self, topic: str, stamp: int | None) -> int:
         """Return a message's time. With no stamp, that is the newest time so far."""
+        if stamp is not None and self._offsets.get(topic) == self._offset:
+            time = stamp + self._offset
+            if self._last[topic] <= time <= (self.newest or 0) + _JUMP_FORWARD:  # as nearly always
+                self._last[topic], self.newest = time, max(self.newest or 0, time)
+                return time
         if self.newest is None:
             self._first = self.newest = stamp or 0
         last = self._last.get(topic, max(self._first - _JUMP_FORWARD, 0))
@@ -224,13 +229,20 @@ def read_timed(path: Path, kinds: Mapping[str, type[Value]]) -> Iterator[tuple[s
     """Yield (topic, time, value). The time (ns) is the stamp, carried on across clock jumps."""
     with _opened(path) as reader:
         wanted = [c for c in reader.connections if c.topic in kinds]
+        readers = {c.id: _reader_of(kinds[c.topic], c.msgtype) for c in wanted}
         for connection, time, data in reader.messages(wanted) if wanted else ():
             try:
-                message = typestore().deserialize_cdr(data, connection.msgtype)
-                value = kinds[connection.topic].read(message)
+                value = readers[connection.id](data)
             except (ValueError, TypeError):
                 continue  # the nodes counted it as malformed, and skipped it too
             yield connection.topic, time, value
+
+
+def _reader_of(kind: type[Value], ros_type: str) -> Callable[[bytes], Any]:
+    def general(data: bytes) -> Any:
+        return kind.read(typestore().deserialize_cdr(data, ros_type))
+
+    return Unpacker(kind, general) if ros_type == kind.ROS_TYPE else general
 
 
 def copy_bag(source: Path, target: Path, replaced: Mapping[str, Sequence[Any]]) -> None:

@@ -1,7 +1,7 @@
-"""Values as the bytes of their ROS messages (little-endian CDR), with no ROS installation.
+"""Values to and from the bytes of their ROS messages (little-endian CDR), without ROS.
 
-A run sends the same names with every frame. Packing them once is several times as fast as a general
-serialiser, which the tests compare this with.
+A run sends the same names with every frame. Handling them once is several times as fast as a
+general serialiser, which the tests compare this with.
 """
 
 import struct
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from impedance_core.messages import (
+    NOTHING,
     NS_PER_S,
     Block,
     Diagnostics,
@@ -24,6 +25,9 @@ from impedance_core.messages import (
 
 _START = b"\0\1\0\0"  # names the encoding; alignment counts from after it
 _COUNT, _STAMP = struct.Struct("<I"), struct.Struct("<iI")
+_FLOATS = b"32FC1\0"
+_IMAGE = struct.Struct("<III6sBxII")  # height, width, encoding, byte order, step and size
+_LABELS_AT = len(_START) + _STAMP.size
 
 
 def _count(out: bytearray, count: int) -> None:
@@ -56,23 +60,33 @@ def _header(stamp: int, frame: str = "", names: Sequence[str] | None = None) -> 
     return bytearray(_START + _STAMP.pack(*divmod(int(stamp), NS_PER_S)) + _labels(frame, names))
 
 
+@lru_cache(maxsize=1024)
+def _layout(start: int, *counts: int) -> struct.Struct:
+    """Return the layout of a joint state's three lists of numbers, at byte `start` of a message."""
+    codes, end = "<", start
+    for count in counts:
+        before = -end % 4
+        after = (4 - (end + before + 4)) % 8 if count else 0
+        codes += f"{before}xI{after}x{8 * count}s"
+        end += before + 4 + after + 8 * count
+    return struct.Struct(codes)
+
+
+def _bytes(values: Any) -> bytes:
+    return np.asarray(values, "<f8").tobytes() if len(values) else b""
+
+
 def _joints(value: Joints) -> bytearray:
     out = _header(value.stamp, value.frame, tuple(value.names))
-    for part in (value.position, value.velocity, value.effort):
-        _count(out, len(part))
-        _doubles(out, part)
-    return out
+    a, b, c = value.position, value.velocity, value.effort
+    layout = _layout(len(out), len(a), len(b), len(c))
+    return out + layout.pack(len(a), _bytes(a), len(b), _bytes(b), len(c), _bytes(c))
 
 
 def _block(value: Block) -> bytearray:
-    out, (rows, columns) = _header(value.stamp), value.values.shape
-    _count(out, rows)
-    _count(out, columns)
-    _text(out, "32FC1")
-    out += b"\0"
-    _count(out, 4 * columns)
-    _count(out, value.values.nbytes)
-    return out + value.values.tobytes()
+    rows, columns = value.values.shape
+    sizes = _IMAGE.pack(rows, columns, len(_FLOATS), _FLOATS, 0, 4 * columns, value.values.nbytes)
+    return _header(value.stamp) + bytes(3) + sizes + value.values.tobytes()
 
 
 def _vectors(value: Wrench | Pose) -> bytearray:
@@ -120,3 +134,78 @@ def can_serialise(ros_type: str) -> bool:
 def serialised(value: Any) -> bytes:
     """Return a value's message as a bag stores it."""
     return bytes(_PACKERS[value.ROS_TYPE](value))
+
+
+class Unpacker:
+    """Read the messages of one topic as values of a `kind`.
+
+    What is not laid out as `serialised` would, or is of another type, goes to `general(data)`.
+    """
+
+    def __init__(self, kind: Any, general: Callable[[bytes], Any]) -> None:
+        self._kind, self._general = kind, general
+        self._known: tuple[bytes, str, tuple[str, ...]] = (b"", "", ())  # the last labels
+        readers = {Joints: self._joints, Wrench: self._wrench, Block: self._block}
+        self._read = self._json if issubclass(kind, JsonValue) else readers.get(kind)
+
+    def __call__(self, data: bytes) -> Any:
+        if self._read and data[:2] == _START[:2]:
+            try:
+                return self._read(data)
+            except (ValueError, struct.error):
+                pass
+        return self._general(data)
+
+    def _labels(self, data: bytes, named: bool = False) -> tuple[int, int, str, tuple[str, ...]]:
+        """Return where the labels end, the stamp, the frame and the names."""
+        labels, frame, names = self._known
+        if not labels or data[_LABELS_AT : _LABELS_AT + len(labels)] != labels:
+            frame, end = _read_text(data, _LABELS_AT)
+            found = []
+            if named:
+                count, end = _read_count(data, end)
+                for _ in range(count):
+                    name, end = _read_text(data, end)
+                    found.append(name)
+            labels, frame, names = self._known = bytes(data[_LABELS_AT:end]), frame, tuple(found)
+        seconds, nanoseconds = _STAMP.unpack_from(data, len(_START))
+        return _LABELS_AT + len(labels), seconds * NS_PER_S + nanoseconds, frame, names
+
+    def _joints(self, data: bytes) -> Joints:
+        at, stamp, frame, names = self._labels(data, named=True)
+        parts = []
+        for _ in range(3):
+            count, at = _read_count(data, at)
+            at += (4 - at) % 8 if count else 0
+            parts.append(np.frombuffer(data, "<f8", count, at).copy() if count else NOTHING)
+            at += 8 * count
+        return Joints(stamp, names, *parts, frame=frame)
+
+    def _wrench(self, data: bytes) -> Wrench:
+        at, stamp, frame, _ = self._labels(data)
+        both = np.frombuffer(data, "<f8", 6, at + (4 - at) % 8).copy()
+        return Wrench(stamp, both[:3], both[3:], frame)
+
+    def _block(self, data: bytes) -> Block:
+        at, stamp, _, _ = self._labels(data)
+        at += -at % 4
+        rows, columns, *encoding, _, size = _IMAGE.unpack_from(data, at)
+        if encoding != [len(_FLOATS), _FLOATS, 0] or size != 4 * rows * columns:
+            raise ValueError("not little-endian floats")
+        values = np.frombuffer(data, "<f4", rows * columns, at + _IMAGE.size)
+        return Block(stamp, values.reshape(rows, columns))
+
+    def _json(self, data: bytes) -> Any:
+        return self._kind.parsed(_read_text(data, len(_START))[0])
+
+
+def _read_count(data: bytes, at: int) -> tuple[int, int]:
+    at += -at % 4
+    return _COUNT.unpack_from(data, at)[0], at + 4
+
+
+def _read_text(data: bytes, at: int) -> tuple[str, int]:
+    size, at = _read_count(data, at)
+    if not 0 < size <= len(data) - at:
+        raise ValueError("a text is cut short")
+    return str(data[at : at + size - 1], "utf-8"), at + size

@@ -16,6 +16,7 @@ from impedance_core.topics import Topic, info_topic
 SAME_INSTANT = 1000
 #: How far (s of data) the main topic may run ahead of a side before that side is given up.
 PATIENCE_S = 0.5
+_PATIENCE = to_stamp(PATIENCE_S)
 _RECHECK_S = 0.5
 _BACKLOG = 5000
 
@@ -56,6 +57,11 @@ class Join:
         self._sides = [side if isinstance(side, Side) else Side(side) for side in sides]
         self._pending: deque[Any] = deque()
         self._queues: list[deque[Any]] = [deque(maxlen=_BACKLOG) for _ in sides]
+        # Per side: its values, whether it is read a frame late, and the oldest age that counts.
+        self._lanes = [
+            (queue, side.previous, to_stamp(side.max_age_s) + 2 * SAME_INSTANT)
+            for queue, side in zip(self._queues, self._sides, strict=True)
+        ]
         self._given_up = [False] * len(sides)
         self._previous: int | None = None
         self._newest = 0
@@ -80,49 +86,49 @@ class Join:
         if queue and value.stamp < queue[-1].stamp:
             queue.clear()
         queue.append(value)
-        if value.stamp > self._newest - to_stamp(PATIENCE_S):
+        if value.stamp > self._newest - _PATIENCE:
             self._given_up[index] = False
-        self._release()
+        if self._pending:
+            self._release()
 
     def _release(self, force: bool = False) -> None:
-        indices = range(len(self._sides))
         while self._pending:
-            stamp = self._pending[0].stamp
-            if not force and any(self._must_wait(index, stamp) for index in indices):
-                return
-            main = self._pending.popleft()
-            sides = [self._value(index, stamp) for index in indices]
+            stamp, before = self._pending[0].stamp, self._previous
+            for index, (queue, previous, _) in enumerate(() if force else self._lanes):
+                wanted = before if previous else stamp
+                if wanted is None or (queue and queue[-1].stamp >= wanted - SAME_INSTANT):
+                    continue
+                if self._must_wait(index, stamp):
+                    return
+            values = [self._pending.popleft()]
+            for queue, previous, max_age in self._lanes:
+                wanted = before if previous else stamp
+                if wanted is None or not queue:
+                    values.append(None)
+                else:
+                    values.append(_value_at(wanted + SAME_INSTANT, queue, max_age))
             self._previous = stamp
             if self._io.tuner:
                 self._io.tuner.follow(stamp)
-            self._callback(main, *sides)
+            self._callback(*values)
 
     def _must_wait(self, index: int, stamp: int) -> bool:
-        side, queue = self._sides[index], self._queues[index]
-        wanted = self._previous if side.previous else stamp
-        if wanted is None or self._given_up[index]:
+        """Whether to wait for a side that has not reached the main value at `stamp`."""
+        side = self._sides[index]
+        if self._given_up[index] or not (side.wait() if callable(side.wait) else side.wait):
             return False
-        if queue and queue[-1].stamp >= wanted - SAME_INSTANT:
-            return False
-        if not (side.wait() if callable(side.wait) else side.wait):
-            return False
-        if self._newest - stamp > to_stamp(PATIENCE_S) or len(self._pending) > _BACKLOG:
+        if self._newest - stamp > _PATIENCE or len(self._pending) > _BACKLOG:
             self._given_up[index] = True
             self._io.health.count(f"timeouts of {side.topic.name}")
             return False
         return self._io.is_published(side.topic)
 
-    def _value(self, index: int, stamp: int) -> Any:
-        side, queue = self._sides[index], self._queues[index]
-        wanted = self._previous if side.previous else stamp
-        if wanted is None:
-            return None
-        wanted += SAME_INSTANT
-        while len(queue) > 1 and queue[1].stamp <= wanted:
-            queue.popleft()
-        if queue and 0 <= wanted - queue[0].stamp <= to_stamp(side.max_age_s) + 2 * SAME_INSTANT:
-            return queue[0]
-        return None
+
+def _value_at(stamp: int, queue: deque[Any], max_age: int) -> Any:
+    """Return the last value up to `stamp`, unless it is too old, and drop those before it."""
+    while len(queue) > 1 and queue[1].stamp <= stamp:
+        queue.popleft()
+    return queue[0] if 0 <= stamp - queue[0].stamp <= max_age else None
 
 
 def _is_usable(info: StreamInfo) -> bool:

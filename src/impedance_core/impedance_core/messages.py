@@ -9,7 +9,7 @@ import json
 from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, ClassVar, Protocol, TypeVar
 
 import numpy as np
@@ -17,6 +17,7 @@ import numpy as np
 from impedance_core.arrays import Array
 
 NS_PER_S = 1_000_000_000
+NOTHING = np.empty(0)
 JsonT = TypeVar("JsonT", bound="JsonValue")
 #: What JSON may hold in a field, by the type of the field's default.
 _JSON_KINDS: dict[type, Any] = {str: str, dict: dict, tuple: list, list: list}
@@ -65,7 +66,14 @@ def _doubles(values: Array) -> "array[float]":
 
 
 def _nothing() -> Array:
-    return np.empty(0)
+    return NOTHING
+
+
+@lru_cache(maxsize=256)
+def _places(names: tuple[str, ...], wanted: tuple[str, ...]) -> np.ndarray | None:
+    """Return where each wanted name is among `names`; None if one is absent."""
+    places = {name: place for place, name in enumerate(names)}
+    return np.array([places[n] for n in wanted], int) if places.keys() >= set(wanted) else None
 
 
 def _fill_axes(target: Any, axes: str, values: Array) -> None:
@@ -122,8 +130,11 @@ class Joints:
     def pick(self, names: Sequence[str], of: str = "position") -> Array:
         """Return the position, velocity or effort of `names`, (names,); NaN for an absent one."""
         values: Array = getattr(self, of)
-        if self.names == names and len(values) == len(names):
-            return values
+        if len(values) == len(self.names):
+            if self.names == names:
+                return values
+            if (places := _places(tuple(self.names), tuple(names))) is not None:
+                return np.asarray(values)[places]
         known = dict(zip(self.names, values, strict=False))
         return np.array([known.get(name, np.nan) for name in names])
 
@@ -245,9 +256,20 @@ class Diagnostics:
         return cls(read_stamp(message), statuses)
 
 
+@cache
+def _encoder(indent: int | None) -> json.JSONEncoder:
+    return json.JSONEncoder(indent=indent, default=lambda value: value.tolist())
+
+
 def to_json(content: Any, indent: int | None = None) -> str:
     """Return JSON text of `content`, which may hold NumPy arrays and numbers."""
-    return json.dumps(content, indent=indent, default=lambda value: value.tolist())
+    return _encoder(indent).encode(content)
+
+
+@cache
+def _json_kinds(kind: Any) -> dict[str, Any]:
+    blank = kind()
+    return {f.name: _JSON_KINDS.get(type(getattr(blank, f.name)), ()) for f in fields(kind)}
 
 
 @dataclass(frozen=True)
@@ -260,17 +282,30 @@ class JsonValue:
     def fill(self, message: Any) -> None:
         message.data = to_json(vars(self))
 
+    def changed(self: JsonT, **values: Any) -> JsonT:
+        """Return a copy with other values, as `dataclasses.replace` does in five times the time."""
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), **values)
+        if len(vars(copy)) != len(vars(self)):
+            raise TypeError(f"{type(self).__name__} lacks one of {', '.join(values)}")
+        return copy
+
     @classmethod
     def read(cls: type[JsonT], message: Any) -> JsonT:
-        content = json.loads(message.data)
+        return cls.parsed(message.data)
+
+    @classmethod
+    def parsed(cls: type[JsonT], text: str) -> JsonT:
+        """Return the value that JSON text holds."""
+        content, given = json.loads(text), {}
         if not isinstance(content, dict):
             raise TypeError("not a JSON object")
         # Keys that a later release adds are ignored, and null stands for the default.
-        given = {f.name: content[f.name] for f in fields(cls) if content.get(f.name) is not None}
-        blank = cls()
-        for name, value in given.items():
-            if not isinstance(value, _JSON_KINDS[type(getattr(blank, name))]):
-                raise TypeError(f"{name} is of the wrong type")
+        for name, kinds in _json_kinds(cls).items():  # type: ignore[arg-type]
+            if (value := content.get(name)) is not None:
+                if not isinstance(value, kinds):
+                    raise TypeError(f"{name} is of the wrong type")
+                given[name] = value
         return cls(**given)
 
 

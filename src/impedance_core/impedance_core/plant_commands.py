@@ -4,7 +4,6 @@
 of a task's commands travel together, as the keys of its JSON object `extra`.
 """
 
-from dataclasses import replace
 from typing import Literal, TypeVar
 
 from pydantic import ConfigDict, Field, ValidationError
@@ -26,7 +25,7 @@ class PlantCommand(Settings):
     def onto(self, task: Task) -> Task:
         """Return `task` with this command added."""
         given = self.model_dump(mode="json", exclude_unset=True)
-        return replace(task, extra={**task.extra, **given})
+        return task.changed(extra={**task.extra, **given})
 
     @classmethod
     def of(cls: type[CommandT], task: Task | None) -> CommandT | None:

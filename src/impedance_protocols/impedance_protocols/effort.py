@@ -50,11 +50,13 @@ class EffortMeter:
         seconds, self._stamp = (frame.stamp - self._stamp) / NS_PER_S, frame.stamp
         self._known = known = np.isfinite(frame.position)
         settled = frame.stamp - self._began > _SETTLED_S * NS_PER_S
+        # Masks take ten times as long as whole arrays.
+        rows = slice(None) if all(known.tolist()) else known
         for level, lag_s in ((self._shown, _SHOWN_S), (self._slow, _REFERENCE_S)):
             share = -math.expm1(-seconds / lag_s) if settled else 1.0
-            level[known] += share * (frame.position[known] - level[known])
+            level[rows] += share * (frame.position[rows] - level[rows])
         if settled:
-            self._rest[known] = np.minimum(self._rest, self._shown)[known]
+            self._rest[rows] = np.minimum(self._rest, self._shown)[rows]
 
     def against(self, goal: float, maximal: bool) -> list[float]:
         """Return the present effort and `goal`, or nothing while the scale is unknown."""

@@ -44,6 +44,7 @@ ResultT = TypeVar("ResultT")
 Script = Generator[Task | None, None, ResultT]
 _LONGEST_FRAME_S = 1.0
 _REST = Task(phase="rest", instruction="Relax.")
+_PAUSED = Task(phase="paused", instruction="Paused. Relax.")
 _END = Task(phase="end", instruction="That is all. Thank you.")
 _COUNTDOWN_S, _BREATHER_S, _END_S = 3.0, 2.0, 1.0
 _PREVIEWED = ("phase", "instruction", "target", "tolerance", "cocontraction")
@@ -332,8 +333,7 @@ class Protocol(Stage):
         """Add what every protocol's screen shows."""
         maximal = task.phase in self.MAXIMAL
         goal = 1.0 if maximal else task.cocontraction
-        return replace(
-            task,
+        return task.changed(
             stamp=self.frame.stamp,
             block=self._block,
             trial=self._trial,
@@ -379,7 +379,7 @@ class Protocol(Stage):
             elapsed = (frame.stamp - self.frame.stamp) / NS_PER_S if self.frame.names else 0.0
             self.frame, self._clock = frame, []
             self._meter.take(frame)
-            task: Task | None = Task(phase="paused", instruction="Paused. Relax.")
+            task: Task | None = _PAUSED
             if self.guarding.pauses(frame, self.seen):
                 task = Task(phase="paused", instruction="Stopped for safety. Relax.")
             elif not self._paused:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from impedance_core.arrays import Array
+from impedance_core.arrays import Array, clipped, is_finite
 from impedance_core.errors import InputError
 
 INERTIA = (0.4, 0.17)  # kg·m², shoulder and elbow
@@ -49,26 +49,26 @@ class Admittance:
 
         A torque that is not finite, or a step too long to trust it for, stops the reference.
         """
-        if not (np.isfinite(torque).all() and 0 <= seconds <= LONGEST_STEP_S):
+        if not (is_finite(torque) and 0 <= seconds <= LONGEST_STEP_S):
             self.reset(self.angles)
             return
-        final = np.clip(torque, -MAX_TORQUE, MAX_TORQUE) / self._damping
+        final = clipped(torque, -MAX_TORQUE, MAX_TORQUE) / self._damping
         lag = self._inertia / self._damping
         change = (final - self.speeds) * -np.expm1(-seconds / lag)
         reach = self._max_speed * seconds
-        free = self.angles + np.clip(final * seconds - lag * change, -reach, reach)
+        free = self.angles + clipped(final * seconds - lag * change, -reach, reach)
         # A joint that starts outside its range may only come back.
-        angles = np.clip(
+        angles = clipped(
             free, np.minimum(self._low, self.angles), np.maximum(self._high, self.angles)
         )
-        speeds = np.clip(self.speeds + change, -self._max_speed, self._max_speed)
+        speeds = clipped(self.speeds + change, -self._max_speed, self._max_speed)
         self.angles, self.speeds = angles, np.where(angles == free, speeds, 0.0)
 
     def is_near_range(self, angles: Array, margin: float) -> bool:
         """Whether every angle is within `margin` rad of its range."""
-        return bool(np.abs(angles - np.clip(angles, self._low, self._high)).max() <= margin)
+        return bool(np.abs(angles - clipped(angles, self._low, self._high)).max() <= margin)
 
     def stay_near(self, angles: Array, lead: float) -> None:
         """Stop the reference `lead` rad from a blocked robot, which would leap once it is free."""
-        near = np.clip(self.angles, angles - lead, angles + lead)
+        near = clipped(self.angles, angles - lead, angles + lead)
         self.angles, self.speeds = near, np.where(near == self.angles, self.speeds, 0.0)

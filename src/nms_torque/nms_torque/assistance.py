@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from impedance_core.arrays import Array
+from impedance_core.arrays import Array, clipped, is_finite
 from impedance_core.errors import InputError
 from nms_torque.admittance import LONGEST_STEP_S, MAX_TORQUE
 
@@ -75,7 +75,7 @@ class Assistance:
         """
         if not self._trusts(seconds, estimate, angles, speeds):
             return
-        estimate = np.minimum(np.maximum(estimate, -MAX_TORQUE), MAX_TORQUE)
+        estimate = clipped(estimate, -MAX_TORQUE, MAX_TORQUE)
         self._offset += (estimate - self._offset) * -math.expm1(-seconds / FORGET_S)
         effort = estimate - self._offset
         self._slow += (effort - self._slow) * -math.expm1(-seconds / SLOW_S)
@@ -89,7 +89,7 @@ class Assistance:
             self._approach(self._friction * np.tanh(speeds / SLIDING), angles, speeds, seconds)
 
     def _trusts(self, seconds: float, *inputs: Array) -> bool:
-        if not (sound := 0 <= seconds <= LONGEST_STEP_S and bool(np.isfinite(inputs).all())):
+        if not (sound := 0 <= seconds <= LONGEST_STEP_S and is_finite(*inputs)):
             self.reset()
         return sound
 
@@ -98,8 +98,8 @@ class Assistance:
         towards = np.maximum([speeds, -speeds], 0.0)
         room = ([self._high - angles, angles - self._low] - AHEAD_S * towards) / LIMIT_MARGIN
         slack = (1 - towards / self._gains.max_speed) / SPEED_MARGIN
-        up, down = self._most * np.minimum(np.maximum(np.minimum(room, slack), 0.0), 1.0)
+        up, down = self._most * clipped(np.minimum(room, slack), 0.0, 1.0)
         reach = self._most * (seconds / RISE_S)
-        torque = np.minimum(np.maximum(wanted, self.torque - reach), self.torque + reach)
+        torque = clipped(wanted, self.torque - reach, self.torque + reach)
         # These bounds come last: they may take torque away faster than it can be added.
-        self.torque = np.minimum(np.maximum(torque, -down), up)
+        self.torque = clipped(torque, -down, up)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from impedance_core import topics
-from impedance_core.arrays import Array
+from impedance_core.arrays import Array, clipped
 from impedance_core.console import say_each
 from impedance_core.errors import InputError
 from impedance_core.estimator import Estimator, Output
@@ -15,7 +15,7 @@ from nms_torque.columns import model_angles
 from nms_torque.joint import JointModel
 from nms_torque.limb import Limb
 from nms_torque.model import NmsModel, Stiffness
-from nms_torque.movement import Movement, MovingLimb, excitations
+from nms_torque.movement import MOST_EXCITATION, Movement, MovingLimb, excitations
 
 _NEAR = 0.2  # rad beyond the calibrated angles
 
@@ -34,7 +34,8 @@ def delayed(time: Array, envelopes: Array, at: Array) -> Array:
 
 def mixed(envelopes: Array, mixing: Array) -> Array:
     """Return each muscle's envelope (n, muscles). A missing channel spoils only its own muscles."""
-    known = np.isfinite(envelopes)
+    if (known := np.isfinite(envelopes)).all():
+        return envelopes @ mixing.T
     return np.where(~known @ (mixing.T > 0), np.nan, np.where(known, envelopes, 0.0) @ mixing.T)
 
 
@@ -86,9 +87,11 @@ class TorqueEstimator(Estimator):
             self._delays[:] = self._moving.muscles["delay"]
         else:
             static = (JointModel(model.limb, name) for name in self.joints)
-            self._static = [(joint, model.parameters(joint)) for joint in static]
+            self._static = [joint.running(model.parameters(joint)) for joint in static]
         if delay is not None:
             self._delays[:] = delay
+        self._undelayed = not self._delays.any()
+        self._all_measured = self.measured == model.limb.joint_names
         self._widths = len(model.channels), len(model.limb.joints)
         self.reset()
 
@@ -98,6 +101,8 @@ class TorqueEstimator(Estimator):
         MovingLimb(limb, Movement.unfitted(limb)).process(
             np.zeros(1), np.zeros((len(limb.muscles), 1)), np.zeros((1, len(limb.joints)))
         )
+        joint = JointModel(limb, limb.joint_names[0])
+        joint.running(joint.defaults)(np.zeros((len(limb.muscles), 1)), np.zeros((1, 2)))
 
     def reset(self) -> None:
         self._origin: float | None = None
@@ -109,7 +114,8 @@ class TorqueEstimator(Estimator):
     def compute(self, time: Array, envelopes: Array, measured: Array) -> Array:
         # Seconds since 1970 would leave too few digits to interpolate with.
         self._origin = time[0] if self._origin is None else self._origin
-        both = np.hstack(self.process(time - self._origin, envelopes, self.model.angles(measured)))
+        angles = measured if self._all_measured else self.model.angles(measured)
+        both = np.concatenate(self.process(time - self._origin, envelopes, angles), axis=1)
         return both[:, self._sources] * self._multiples
 
     def measured_in(self, recording: Recording, time: Array) -> Array:
@@ -150,13 +156,13 @@ class TorqueEstimator(Estimator):
             angles = np.where(np.isinf(angles), np.nan, angles)
             if self._moving:
                 torque, stiffness = self._moving.process(time, excitation, angles)
-            for column, (joint, parameters) in enumerate(self._static):
-                inputs = joint.inputs(excitation.T, angles)
-                torque[:, column] = joint.torque(parameters, inputs)
-                stiffness[:, column] = joint.stiffness(parameters, inputs)
+            for column, mechanics in enumerate(self._static):
+                torque[:, column], stiffness[:, column] = mechanics(excitation, angles)
         return Estimate(torque, self._scale * np.maximum(stiffness, 0.0) + self._rest)
 
     def _excitation(self, time: Array, envelopes: Array) -> Array:
+        if self._undelayed:
+            return clipped(envelopes.T, 0.0, MOST_EXCITATION)
         earlier = self._time < time[0]
         times = np.concatenate([self._time[earlier], time])
         values = np.concatenate([self._envelopes[earlier], envelopes])

@@ -1,12 +1,15 @@
 """The stiff-tendon model of one joint (Buongiorno et al. 2018, Eqs. 2–6) and its derivatives."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from impedance_core.arrays import Array
+from nms_torque import plain_joint
 from nms_torque.limb import Limb
 from nms_torque.paths import Paths
+from nms_torque.plain_joint import SHORTEST
 
 # A muscle's twelve parameters, in the order of the paper's Table 2.
 GENES = (
@@ -18,8 +21,6 @@ SHAPE, FORCE, OPTIMAL, WIDTH = range(4)
 LENGTH, ARM = slice(4, 8), slice(8, 12)
 # Eq. 4 is 0/0 at A = 0, and its limit a = u is within 1e-7 here.
 LINEAR_SHAPE = -1e-6
-# A slack muscle keeps this share of its optimal length, so that cos φ stays defined.
-SHORTEST = 0.01
 
 
 class Inputs(NamedTuple):
@@ -133,6 +134,28 @@ class JointModel:
         bridges = state.active * state.activation * (state.arm * state.cosine) ** 2
         short_range = self.limb.short_range_stiffness * bridges / genes[:, [OPTIMAL]]
         return genes[:, FORCE] @ (short_range - slope)
+
+    def running(self, parameters: Array) -> Callable[[Array, Array], Array]:
+        """Return a function of excitation (limb's muscles, n) and angles (n, limb's joints).
+
+        It gives `torque` and `stiffness` as (2, n), by the quickest way that suits the limb.
+        """
+
+        def general(excitation: Array, angles: Array) -> Array:
+            inputs = self.inputs(excitation.T, angles)
+            return np.array([self.torque(parameters, inputs), self.stiffness(parameters, inputs)])
+
+        if not plain_joint.is_plain(self.limb):
+            return general
+        tissue = np.hstack([self._sine, self._passive_gain, self._passive_exponent]).astype(float)
+        fixed = (
+            *(self.index, np.array(self.columns), *self.split(np.array(parameters, float))),
+            *(self._other_cubics, tissue, float(self.limb.short_range_stiffness)),
+            *plain_joint.tables(self.limb),
+        )
+        return lambda excitation, angles: plain_joint.mechanics(
+            np.ascontiguousarray(excitation), np.ascontiguousarray(angles), *fixed
+        )
 
     def jacobian(self, parameters: Array, inputs: Inputs) -> Array:
         """Return ∂torque/∂parameters, shape (n, parameters)."""

@@ -5,7 +5,7 @@ from pathlib import Path
 import mujoco
 import numpy as np
 
-from impedance_core.arrays import Array
+from impedance_core.arrays import Array, clipped, is_finite
 from sim_plant.bounded_jerk import BoundedJerkMove
 from sim_plant.wearer import HANDLE_DISTANCE, OWN_JOINTS
 
@@ -21,6 +21,8 @@ URDF_BODY_MASS = 75.0  # kg
 # Assumed, like the URDF's numbers.
 KP = np.array([800.0, 800.0, 400.0, 400.0])  # N·m/rad
 KD = np.array([40.0, 40.0, 15.0, 15.0])  # N·m·s/rad
+_SAGITTAL = slice(1, 4, 2)  # quicker than the list, but it gives a view
+_KP, _KD = KP[SAGITTAL], KD[SAGITTAL]
 ROTOR_INERTIA = np.array([0.25, 0.25, 0.1, 0.1])  # kg·m², at the joint
 MAX_SPEED = 3.0  # rad/s
 STOP_MARGIN = 0.05  # rad that the reference keeps from the stops
@@ -92,6 +94,7 @@ class LExos:
         self._since = 0.0  # when the move began, or the last streamed reference came
         self._owed = 0.0  # time (s) short of a whole step
         self.released = self._assisting = False
+        self._biased: bool | None = None  # whether the actuators were last set for release
         self.assistance, self._fading = np.zeros((2, 2))
         self._drive()
         mujoco.mj_forward(self.model, self.data)
@@ -107,20 +110,20 @@ class LExos:
 
     def move_to(self, pose: Array) -> bool:
         """Go to a pose with bounded jerk, after any move under way. False if it is refused."""
-        if not np.isfinite(pose).all():
+        if not is_finite(pose):
             return False
         if self.released or self._stream is not None:
             self.hold()
-        self._goal = np.clip(pose, *self._limits)
+        self._goal = clipped(pose, *self._limits)
         return True
 
     def follow(self, pose: Array, speed: Array) -> bool:
         """Track a streamed reference, limited in range and speed. False if it is refused."""
-        if not (np.isfinite(pose).all() and np.isfinite(speed).all()):
+        if not (is_finite(pose) and is_finite(speed)):
             return False
         if self.released:
             self.hold()
-        self._stream = np.clip(pose, *self._limits), np.clip(speed, -MAX_SPEED, MAX_SPEED)
+        self._stream = clipped(pose, *self._limits), clipped(speed, -MAX_SPEED, MAX_SPEED)
         self._move, self._since = None, self.data.time
         return True
 
@@ -131,10 +134,10 @@ class LExos:
 
     def assist(self, torque: Array) -> bool:
         """Release those joints, and add a limited `torque` (N·m). False if it is refused."""
-        if not np.isfinite(torque).all():
+        if not is_finite(torque):
             return False
         self.release()
-        self.assistance = np.clip(torque, -MAX_ASSISTANCE, MAX_ASSISTANCE)
+        self.assistance = clipped(torque, -MAX_ASSISTANCE, MAX_ASSISTANCE)
         self._fading = np.abs(self.assistance) / FADE_S
         self._assisting, self._since = True, self.data.time
         return True
@@ -142,7 +145,7 @@ class LExos:
     def hold(self) -> None:
         """Stop where the reference is or, if the device was released, where it stands."""
         if self.released:
-            self.reference = np.clip(self.pose, *self._limits)
+            self.reference = clipped(self.pose, *self._limits)
         self.released, self._move, self._stream = False, None, None
         self._assisting = False
         self._goal = self.reference.copy()
@@ -152,7 +155,7 @@ class LExos:
 
         If they are not finite, the arm just carries itself and loads the handle with nothing.
         """
-        if not np.isfinite(muscle_torque).all():
+        if not is_finite(muscle_torque):
             muscle_torque = self.data.qfrc_bias[WEARER]
         self._update_reference(seconds)
         self._drive()
@@ -167,11 +170,11 @@ class LExos:
         if (self._assisting or self._stream is not None) and now - self._since > self._timeout:
             self.hold()
         if not self._assisting and self.assistance.any():
-            self.assistance -= np.clip(self.assistance, *np.outer([-1, 1], self._fading * seconds))
+            self.assistance -= clipped(self.assistance, *np.outer([-1, 1], self._fading * seconds))
         if self._stream is not None:
             pose, speed = self._stream
             reach = MAX_SPEED * seconds
-            self.reference = self.reference + np.clip(pose - self.reference, -reach, reach)
+            self.reference = self.reference + clipped(pose - self.reference, -reach, reach)
             inside = (pose > self._limits[0]) & (pose < self._limits[1])
             self.reference_speed = speed * inside
             return
@@ -186,9 +189,12 @@ class LExos:
 
     def _drive(self) -> None:
         """Set the actuators, each of which gives control − K_P·θ − K_D·θ̇ at every step."""
-        active = np.ones(4)
-        active[SAGITTAL] = not self.released
-        self.model.actuator_biasprm[:, 1] = -KP * active
-        self.model.actuator_biasprm[:, 2] = -KD * active
-        control = KP[SAGITTAL] * self.reference + KD[SAGITTAL] * self.reference_speed
-        self.data.ctrl[SAGITTAL] = control * active[SAGITTAL] + self.assistance
+        if self._biased is not self.released:
+            active, self._biased = np.ones(4), self.released
+            active[SAGITTAL] = not self.released
+            self.model.actuator_biasprm[:, 1] = -KP * active
+            self.model.actuator_biasprm[:, 2] = -KD * active
+        control = self.assistance
+        if not self.released:
+            control = _KP * self.reference + _KD * self.reference_speed + control
+        self.data.ctrl[_SAGITTAL] = control

@@ -3,11 +3,12 @@
 Nothing tells it how the device is controlled. It adapts to whatever load it meets.
 """
 
+import math
 from collections import deque
 
 import numpy as np
 
-from impedance_core.arrays import Array
+from impedance_core.arrays import Array, clipped
 from sim_plant.emg import EmgSynthesiser
 from sim_plant.wearer_muscles import NAMES, WearerMuscles, electrodes
 
@@ -29,14 +30,19 @@ MOST_TENSION = 0.3  # every muscle's activation when asked to stiffen fully
 
 def hand_jacobian(pose: Array) -> Array:
     """Return ∂(forward, up)/∂(shoulder, elbow) of the hand, in m/rad."""
-    forearm = HANDLE_DISTANCE * np.array([np.cos(pose.sum()), np.sin(pose.sum())])
-    upper = UPPER_ARM * np.array([np.cos(pose[0]), np.sin(pose[0])])
-    return np.column_stack([upper + forearm, forearm])
+    shoulder, elbow = pose.tolist()
+    x, z = (
+        HANDLE_DISTANCE * math.cos(shoulder + elbow),
+        HANDLE_DISTANCE * math.sin(shoulder + elbow),
+    )
+    return np.array(
+        [[UPPER_ARM * math.cos(shoulder) + x, x], [UPPER_ARM * math.sin(shoulder) + z, z]]
+    )
 
 
 def body_mass(seed: int) -> float:
     """Return the mass (kg) of the wearer that a seed chooses."""
-    return float(np.clip(np.random.default_rng([seed, 5]).normal(75, 9), 55, 100))
+    return float(clipped(np.random.default_rng([seed, 5]).normal(75, 9), 55, 100))
 
 
 class Wearer:
@@ -57,8 +63,10 @@ class Wearer:
         self._habit = rng.normal(0, 0.2, len(NAMES))  # log preference for each muscle
         self._cocontraction = rng.uniform(0.01, 0.03)
         # Slow changes of preference and co-contraction, then motor noise: unit-variance processes.
-        self._wander = rng.standard_normal(len(NAMES) + 1)
-        self._tremor = rng.standard_normal(len(NAMES))
+        self._noise = rng.standard_normal(2 * len(NAMES) + 1)
+        self._wander, self._tremor = np.split(self._noise, [len(NAMES) + 1])
+        self._kept = np.exp(-step_s / np.repeat([3.0, 0.05], [len(NAMES) + 1, len(NAMES)]))
+        self._renewed = np.sqrt(1 - self._kept**2)
         self._seen: deque[Array] = deque(maxlen=round(VISUAL_DELAY_S / step_s) + 1)
         self._felt: deque[Array] = deque(maxlen=round(FELT_DELAY_S / step_s) + 1)
         self._pose, self._speed, self.weight = np.zeros((3, 2))
@@ -75,12 +83,12 @@ class Wearer:
     def sense(self, pose: Array, speed: Array) -> None:
         """Take the arm's angles (rad) and speeds (rad/s)."""
         self._pose, self._speed = pose.copy(), speed.copy()
-        forearm, upper = FOREARM_MOMENT * np.sin(pose.sum()), UPPER_MOMENT * np.sin(pose[0])
+        shoulder, elbow = pose.tolist()
+        forearm, upper = FOREARM_MOMENT * np.sin(shoulder + elbow), UPPER_MOMENT * np.sin(shoulder)
         self.weight = 9.81 * self.body_mass * np.array([upper + forearm, forearm])
         self._muscles.place(pose)
-        for state, memory_s in ((self._wander, 3.0), (self._tremor, 0.05)):
-            kept = np.exp(-self._step / memory_s)
-            state[:] = kept * state + np.sqrt(1 - kept**2) * self._rng.standard_normal(len(state))
+        self._noise *= self._kept
+        self._noise += self._renewed * self._rng.standard_normal(len(self._noise))
 
     def relax(self) -> Array:
         """Let the arm lie on its support."""
@@ -111,17 +119,17 @@ class Wearer:
         error, error_rate = self._felt[0]
         feedback = KP * error + KD * error_rate
         self._correct(KI * error)
-        acceleration = np.clip((speed - self._cued_speed) / self._step, -10, 10)
+        acceleration = clipped((speed - self._cued_speed) / self._step, -10, 10)
         self._cued_speed = speed.copy()
         # Feedback-error learning: the feedback torque teaches the feedforward one.
         basis = np.array([acceleration / 2, speed, np.tanh(speed / 0.1)])
-        self._load = np.clip(self._load + LEARNING_RATE * self._step * basis * feedback, 0, 5)
+        self._load = clipped(self._load + LEARNING_RATE * self._step * basis * feedback, 0, 5)
         self._alarm += (np.abs(error).max() - self._alarm) * self._step / 0.5
         return self._exert(feedback + (self._load * basis).sum(axis=0))
 
     def _correct(self, rate: Array) -> None:
         self._correction += rate * self._step
-        np.clip(self._correction, -MOST_CORRECTION, MOST_CORRECTION, out=self._correction)
+        self._correction = clipped(self._correction, -MOST_CORRECTION, MOST_CORRECTION)
 
     def _exert(self, torque: Array, tension: float = 0.0) -> Array:
         torque = torque + self._correction + self._weight_belief * self.weight
@@ -131,5 +139,5 @@ class Wearer:
         return self._contract(self._muscles.recruit(torque, preference, tension))
 
     def _contract(self, drive: Array) -> Array:
-        self.drive = np.clip(drive * (1 + 0.05 * self._tremor), 0.0, 1.0)
+        self.drive = clipped(drive * (1 + 0.05 * self._tremor), 0.0, 1.0)
         return self._muscles.contract(self.drive, self._speed, self._step)

@@ -5,7 +5,10 @@ dynamics and force depends on speed; the curves and paths have other forms; and 
 every constant. The constants are plausible round values, not those of a published model.
 """
 
+import math
+
 import numpy as np
+from numba import njit
 from scipy.optimize import nnls
 
 from impedance_core.arrays import Array
@@ -65,23 +68,19 @@ class WearerMuscles:
 
     def place(self, pose: Array) -> None:
         """Set the shoulder and elbow angles, in rad."""
-        offset = (pose - REFERENCE_POSE)[:, None]
-        self._arms = self._arm + self._arm_slope * offset
-        shortening = ((self._arm + self._arms) / 2 * offset).sum(axis=0)
-        fibre = self._rest - shortening / self._optimal
-        self._active = np.maximum(1 - ((fibre - 1) / 0.65) ** 2, 0.05)
-        self._passive = np.expm1(5 * np.clip(fibre - 1, 0, 0.8) / 0.8) / np.expm1(5)
+        self._arms, self._active, self._passive = _placed(
+            np.subtract(pose, REFERENCE_POSE), self._arm, self._arm_slope, self._rest, self._optimal
+        )
 
     def recruit(self, torque: Array, preference: Array, cocontraction: float) -> Array:
         """Return the drives that give a torque (N·m) with the least Σ a²/preference.
 
         Every muscle is first activated by `cocontraction`.
         """
-        gains = self._arms * self._force * self._active
-        lacking = torque - self._arms @ (self._force * self._passive)
-        lacking -= cocontraction * gains.sum(axis=1)
-        system = np.vstack([gains, np.diag(0.1 / np.sqrt(preference))])
-        extra = nnls(system, np.concatenate([lacking, np.zeros(len(preference))]))[0]
+        state = self._arms, self._force, self._active, self._passive
+        extra = nnls(
+            *_sharing(np.asarray(torque, float), preference, float(cocontraction), *state)
+        )[0]
         return np.minimum(cocontraction + extra, 1.0) ** (1 / self._exponent)
 
     def strain(self, direction: Array) -> Array:
@@ -91,11 +90,55 @@ class WearerMuscles:
 
     def contract(self, drive: Array, speed: Array, seconds: float) -> Array:
         """Advance the activations and return the joint torques (N·m) at `speed` (rad/s)."""
-        goal = drive**self._exponent
-        lag = np.where(goal > self.activation, RISE_S, FALL_S)
-        self.activation += (goal - self.activation) * -np.expm1(-seconds / lag)
-        shortening = speed @ self._arms / (self._optimal * MAX_SHORTENING)
-        by_speed = 1 - 0.6 * np.tanh(6 * shortening)
-        return self._arms @ (
-            self._force * (self.activation * self._active * by_speed + self._passive)
-        )
+        goal, speed = drive**self._exponent, np.array(speed, float)
+        state = self._arms, self._force, self._active, self._passive, self._optimal
+        return _contracted(self.activation, goal, speed, float(seconds), *state)
+
+
+@njit(cache=True)
+def _placed(
+    offset: Array, arm: Array, slope: Array, rest: Array, optimal: Array
+) -> tuple[Array, Array, Array]:
+    """Return the moment arms (2, muscles), and the active and the passive force-length factors."""
+    arms, active, passive = np.empty(arm.shape), np.empty(len(rest)), np.empty(len(rest))
+    for m in range(len(rest)):
+        shortening = 0.0
+        for j in range(2):
+            arms[j, m] = arm[j, m] + slope[j, m] * offset[j]
+            shortening += (arm[j, m] + arms[j, m]) / 2 * offset[j]
+        stretch = rest[m] - shortening / optimal[m] - 1
+        active[m] = max(1 - (stretch / 0.65) ** 2, 0.05)
+        passive[m] = math.expm1(5 * min(max(stretch, 0.0), 0.8) / 0.8) / math.expm1(5.0)
+    return arms, active, passive
+
+
+@njit(cache=True)
+def _sharing(
+    torque: Array, preference: Array, base: float, arms: Array, force: Array, active: Array,
+    passive: Array,
+) -> tuple[Array, Array]:  # fmt: skip
+    """Return the least-squares problem for the activations to add to `base`."""
+    system, wanted = np.zeros((2 + len(force), len(force))), np.zeros(2 + len(force))
+    wanted[0], wanted[1] = torque[0], torque[1]
+    for m in range(len(force)):
+        system[2 + m, m] = 0.1 / math.sqrt(preference[m])
+        for j in range(2):
+            system[j, m] = arms[j, m] * force[m] * active[m]
+            wanted[j] -= arms[j, m] * force[m] * passive[m] + base * system[j, m]
+    return system, wanted
+
+
+@njit(cache=True)
+def _contracted(
+    activation: Array, goal: Array, speed: Array, seconds: float, arms: Array, force: Array,
+    active: Array, passive: Array, optimal: Array,
+) -> Array:  # fmt: skip
+    torque = np.zeros(2)
+    for m in range(len(force)):
+        lag = RISE_S if goal[m] > activation[m] else FALL_S
+        activation[m] += (goal[m] - activation[m]) * -math.expm1(-seconds / lag)
+        shortening = (speed[0] * arms[0, m] + speed[1] * arms[1, m]) / (optimal[m] * MAX_SHORTENING)
+        by_speed = 1 - 0.6 * math.tanh(6 * shortening)
+        for j in range(2):
+            torque[j] += arms[j, m] * force[m] * (activation[m] * active[m] * by_speed + passive[m])
+    return torque

@@ -47,6 +47,7 @@ class Host(NodeIo):
         self._draining_s = 0.0
         self._lost: list[str] = []
         self._heard: set[tuple[str, str]] = set()
+        self._is_published: dict[str, bool] = {}  # until the next tick
         self._waited = 0
         self._complained = False
         self._announcer, self._send_announcement = make_publisher(node, NODES)
@@ -61,8 +62,13 @@ class Host(NodeIo):
         self._announce()
 
     def is_published(self, topic: Topic[Any]) -> bool:
-        name = self.node.resolve_topic_name(topic.name)
-        return self.peers.writers(name) > 0 or self.node.count_publishers(name) > 0
+        # Joins ask at every frame, and ROS takes longer to answer than a frame to compute.
+        if (known := self._is_published.get(topic.name)) is None:
+            name = self.node.resolve_topic_name(topic.name)
+            known = self.peers.writers(name) > 0 or self.node.count_publishers(name) > 0
+            if self.running:
+                self._is_published[topic.name] = known
+        return known
 
     def is_anyone_busy(self) -> bool:
         return self.jobs > 0 or any(peer.busy for peer in self.peers.latest.values())
@@ -88,6 +94,7 @@ class Host(NodeIo):
         """Move to the next phase if the peers allow it, and report once a second."""
         now = time.monotonic()
         passed, self._ticked_at = self.peers.listened(now - self._ticked_at), now
+        self._is_published.clear()
         self._watch_peers()
         self.look_for_outsiders()
         if self._phase == "stopping":

@@ -156,24 +156,22 @@ class NodeIo(Io):
         name = self.node.resolve_topic_name(topic.name)
         if name not in self._callbacks:
             self._callbacks[name] = []
-            take = partial(_call_each, self._callbacks[name])
-            self._listen(
-                topic.name, topic.kind.ROS_TYPE, qos(topic.latched, lossy=topic.lossy), take, topic
-            )
+            profile = qos(topic.latched, lossy=topic.lossy)
+            self._listen(topic.name, topic.kind.ROS_TYPE, profile, self._callbacks[name], topic)
         self._callbacks[name].append(callback)
 
     def listen(
         self, topic: str, ros_type: str, latched: bool, callback: Callable[[bytes], None]
     ) -> None:
         """Call `callback` with the serialised bytes of each message."""
-        self._listen(topic, ros_type, qos(latched), callback, None)
+        self._listen(topic, ros_type, qos(latched), [callback], None)
 
     def _listen(
         self,
         name: str,
         ros_type: str,
         profile: QoSProfile,
-        callback: Callable[[Any], None],
+        callbacks: list[Callable[[Any], None]],
         topic: Topic[Any] | None,
     ) -> None:
         full = self.node.resolve_topic_name(name)
@@ -181,7 +179,11 @@ class NodeIo(Io):
 
         def take(value: Any) -> None:
             self.received[full] += 1
-            self.guarded(callback, value)
+            try:
+                for callback in callbacks:
+                    callback(value)
+            except Exception as error:
+                self.on_error(error)
 
         def receive(message: Any) -> None:
             if reader.echoes:
@@ -256,8 +258,3 @@ class NodeIo(Io):
     def _while_running(self, callback: Callable[[], None]) -> None:
         if self.running:
             self.guarded(callback)
-
-
-def _call_each(callbacks: list[Callable[[Any], None]], value: Any) -> None:
-    for callback in callbacks:
-        callback(value)

@@ -1,5 +1,6 @@
 """A session folder: making one, and reading what a run left in it."""
 
+import gc
 import json
 import shutil
 from collections.abc import Iterable, Sequence
@@ -163,8 +164,15 @@ class Session:
         kinds = {self.full_name(t.name): t.kind for t in (*wanted, topics.EMG_INFO)}
         kinds = {name: kind for name, kind in kinds.items() if name not in self._values}
         found: dict[str, list[Any]] = {name: [] for name in kinds}
-        for name, value in read_bag(self.bag, kinds) if kinds else ():
-            found[name].append(value)
+        kinds = {name: kind for name, kind in kinds.items() if name in self.recorded}
+        collecting = gc.isenabled()
+        gc.disable()  # it would search all the values again and again, and none is garbage
+        try:
+            for name, value in read_bag(self.bag, kinds) if kinds else ():
+                found[name].append(value)
+        finally:
+            if collecting:
+                gc.enable()
         self._values |= found
 
     def read(self, topic: Topic[ValueT]) -> list[ValueT]:

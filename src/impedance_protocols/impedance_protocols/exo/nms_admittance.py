@@ -105,11 +105,12 @@ class NmsAdmittance(NmsIsometric):
         yield from self.hold(math.inf, CONDITIONS["emg"].onto(Task(phase="play")))
 
     def _show(self, target: Array, condition: str) -> Task:
+        angles = self.angles.tolist()
         task = Task(
             phase="track",
             instruction=_FOLLOW,
             target=target.tolist(),
-            cursor=self.angles.tolist() if np.isfinite(self.angles).all() else [],
+            cursor=angles if math.isfinite(sum(angles)) else [],
             tolerance=0.1,
         )
         return CONDITIONS[condition].onto(task)

@@ -163,8 +163,9 @@ class NmsIsometric(Protocol):
 
     def _at(self, pose: Any, task: Task) -> Task:
         """Add the force cursor, and the pose for the device."""
-        cursor = self.force.tolist() if np.isfinite(self.force).all() else []
-        task = replace(task, cursor=cursor, tolerance=self.params.tolerance)
+        force = self.force.tolist()
+        cursor = force if math.isfinite(sum(force)) else []
+        task = task.changed(cursor=cursor, tolerance=self.params.tolerance)
         return ExoCommand(pose=tuple(pose)).onto(task)
 
     def _maximal_efforts(self) -> Script[None]:

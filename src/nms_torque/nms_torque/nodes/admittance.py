@@ -9,7 +9,7 @@ from pydantic import Field
 
 from impedance_core import topics
 from impedance_core.alarms import LAST_WORD, Alarm, GuardedParams, SensorWatch, too_hard
-from impedance_core.arrays import Array
+from impedance_core.arrays import Array, is_finite
 from impedance_core.errors import InputError
 from impedance_core.join import Join, Side
 from impedance_core.messages import NS_PER_S, WARN, Joints, Task, Wrench
@@ -139,7 +139,7 @@ class AdmittanceController(Stage):
             self.io.health.set(message="idle")
         elif self._alarms(stamp, wrench, control == "blended"):
             self._hold("the handle's force is too high or frozen")
-        elif not np.isfinite([angles, speeds, angles if control == "friction" else torque]).all():
+        elif not is_finite(angles, speeds, angles if control == "friction" else torque):
             self._hold("the estimate, an angle, a speed or the force is missing")
         elif not law.is_near_range(angles, self.params.max_lead):
             self._hold("the robot is outside the range of angles")
