@@ -10,6 +10,7 @@ from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import monotonic
+from types import MappingProxyType
 from typing import IO, Any, cast
 
 from rosbags import interfaces
@@ -27,6 +28,7 @@ _JUMP_BACK, _JUMP_FORWARD = NS_PER_S, 600 * NS_PER_S
 _EARLIEST_DATE = 10**9 * NS_PER_S  # in 2001
 #: What rosbags raises on a damaged file.
 _DAMAGE = (ReaderError, ValueError, KeyError, TypeError, struct.error)
+_MESSAGE, _CHUNK_BYTES = struct.Struct("<BQHIQQ"), 2**20
 _JSON_STAMP = re.compile(rb'\{"stamp": (\d+)')
 
 
@@ -72,6 +74,29 @@ class _Timeline:
         return time
 
 
+class _Mcap(McapWriter):
+    """Write the same records as rosbags, each with one call in place of ten."""
+
+    def write(self, connection: Any, timestamp: int, data: bytes | memoryview) -> None:
+        chunk, channel = self.chunk, connection.id
+        if timestamp < chunk.message_start_time:
+            chunk.message_start_time = timestamp
+            self.message_start_time = min(timestamp, self.message_start_time)
+        if timestamp > chunk.message_end_time:
+            chunk.message_end_time = timestamp
+            self.message_end_time = max(timestamp, self.message_end_time)
+        self.channel_stats[channel] += 1
+        chunk.msgs[channel].append((timestamp, at := chunk.bio.tell()))
+        size = _MESSAGE.size - 9 + len(data)  # without the opcode and this size
+        chunk.bio.write(_MESSAGE.pack(5, size, channel, 0, timestamp, timestamp) + data)
+        if at + size > _CHUNK_BYTES:
+            self.close_chunk()
+
+
+class _Writer(Writer):
+    STORAGE_PLUGINS = MappingProxyType({StoragePlugin.MCAP: _Mcap})
+
+
 class BagWriter:
     """Write serialised messages to an MCAP bag, filed under their data time.
 
@@ -88,7 +113,7 @@ class BagWriter:
     def __init__(self, path: Path, date: int = 0) -> None:
         if path.exists():
             raise InputError(f"{path}: exists and is never overwritten; choose another folder")
-        self._writer = Writer(path, version=8, storage_plugin=StoragePlugin.MCAP)
+        self._writer = _Writer(path, version=8, storage_plugin=StoragePlugin.MCAP)
         self._writer.open()
         self._storage = cast(McapWriter, self._writer.storage)
         self.file = self._storage.path

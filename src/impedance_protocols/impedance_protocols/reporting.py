@@ -105,6 +105,7 @@ def report_session(session: Session, **more: Any) -> list[str]:
     name = session.path.absolute().name
     report = Report(name if name.startswith(graph.protocol) else f"{graph.protocol}: {name}")
     report.about = _about([session])
+    session.load(topics.DIAGNOSTICS, topics.GUARD_STATE, topics.QUALITY, topics.TUNING_CHANGES)
     method = _add_method(session, report)
     if analysis := _analysis(session):
         analysis.analyse(session, report)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from impedance_core.arrays import Array
-from nms_torque import plain_joint
+from nms_torque import joint_kernel
+from nms_torque.joint_kernel import SHORTEST
 from nms_torque.limb import Limb
 from nms_torque.paths import Paths
-from nms_torque.plain_joint import SHORTEST
 
 # A muscle's twelve parameters, in the order of the paper's Table 2.
 GENES = (
@@ -145,17 +145,22 @@ class JointModel:
             inputs = self.inputs(excitation.T, angles)
             return np.array([self.torque(parameters, inputs), self.stiffness(parameters, inputs)])
 
-        if not plain_joint.is_plain(self.limb):
+        if self.limb.height:
             return general
         tissue = np.hstack([self._sine, self._passive_gain, self._passive_exponent]).astype(float)
         fixed = (
             *(self.index, np.array(self.columns), *self.split(np.array(parameters, float))),
             *(self._other_cubics, tissue, float(self.limb.short_range_stiffness)),
-            *plain_joint.tables(self.limb),
+            *joint_kernel.tables(self.limb),
         )
-        return lambda excitation, angles: plain_joint.mechanics(
-            np.ascontiguousarray(excitation), np.ascontiguousarray(angles), *fixed
-        )
+        grids = self._paths.grids
+
+        def compiled(excitation: Array, angles: Array) -> Array:
+            excitation, angles = np.array(excitation, order="C"), np.array(angles, order="C")
+            added = grids.at(angles), grids.slopes(self.index, angles)
+            return np.asarray(joint_kernel.mechanics(excitation, angles, *added, *fixed))
+
+        return compiled
 
     def jacobian(self, parameters: Array, inputs: Inputs) -> Array:
         """Return ∂torque/∂parameters, shape (n, parameters)."""

@@ -25,7 +25,7 @@ class Paths:
         self._lengths = np.array([[m.length_cubic(name) for m in muscles] for name in names])
         self._arms = np.array([[m.arm_cubic(name) for m in muscles] for name in names])
         ranges = {joint.name: joint.range for joint in limb.joints}
-        self._corrections = Grids([muscle.correction for muscle in muscles], ranges)
+        self.grids = Grids([muscle.correction for muscle in muscles], ranges)
         self._height = Grids([limb.height], ranges) if limb.height else None
         self._low, self._high = np.array([joint.range for joint in limb.joints]).T
         self._cubic_ranges = np.array([j.cubic_range or j.range for j in limb.joints]).T
@@ -38,12 +38,12 @@ class Paths:
 
     def corrections(self, angles: Array) -> Geometry:
         """Return what the muscles' grids add to their polynomials."""
-        added = self._corrections.at(angles)
+        added = self.grids.at(angles)
         return Geometry(added[0], added[1:])
 
     def correction_slopes(self, joint: int, angles: Array) -> Geometry:
         """Return the corrections' derivatives by one joint's angle."""
-        slopes = self._corrections.slopes(joint, angles)
+        slopes = self.grids.slopes(joint, angles)
         return Geometry(slopes[0], slopes[1:])
 
     def arm_slope(self, joint: int, angles: Array) -> Array:

@@ -163,3 +163,15 @@ def test_wild_inputs_give_bounded_estimates(values):
     estimate = TorqueEstimator(NmsModel.unfitted()).process([0.0], [values[:4]], [values[4:]])
     assert np.abs(estimate.torque).max() < 100
     assert 0 <= estimate.stiffness.min() <= estimate.stiffness.max() < 2000
+
+
+@pytest.mark.parametrize("name", ["shoulder_flexion", "elbow_flexion"])
+def test_the_compiled_loop_gives_the_same_beyond_every_range_and_for_missing_inputs(name):
+    joint, rng = JointModel(Limb.load(), name), np.random.default_rng(0)
+    parameters = joint.defaults * rng.uniform(0.8, 1.2, len(joint.defaults))
+    excitation, angles = rng.uniform(-0.2, 1.3, (300, 4)), rng.uniform(-1, 3.5, (300, 2))
+    excitation[:4][np.eye(4, dtype=bool)] = angles[4:6][np.eye(2, dtype=bool)] = np.nan
+    inputs = joint.inputs(excitation, angles)
+    expected = joint.torque(parameters, inputs), joint.stiffness(parameters, inputs)
+    found = joint.running(parameters)(excitation.T, angles)
+    np.testing.assert_allclose(found, expected, rtol=1e-10, atol=1e-10)

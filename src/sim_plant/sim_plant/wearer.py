@@ -31,13 +31,9 @@ MOST_TENSION = 0.3  # every muscle's activation when asked to stiffen fully
 def hand_jacobian(pose: Array) -> Array:
     """Return ∂(forward, up)/∂(shoulder, elbow) of the hand, in m/rad."""
     shoulder, elbow = pose.tolist()
-    x, z = (
-        HANDLE_DISTANCE * math.cos(shoulder + elbow),
-        HANDLE_DISTANCE * math.sin(shoulder + elbow),
-    )
-    return np.array(
-        [[UPPER_ARM * math.cos(shoulder) + x, x], [UPPER_ARM * math.sin(shoulder) + z, z]]
-    )
+    x, z = (HANDLE_DISTANCE * wave(shoulder + elbow) for wave in (math.cos, math.sin))
+    upper = UPPER_ARM * math.cos(shoulder), UPPER_ARM * math.sin(shoulder)
+    return np.array([[upper[0] + x, x], [upper[1] + z, z]])
 
 
 def body_mass(seed: int) -> float:

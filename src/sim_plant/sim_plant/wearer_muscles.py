@@ -8,10 +8,10 @@ every constant. The constants are plausible round values, not those of a publish
 import math
 
 import numpy as np
-from numba import njit
 from scipy.optimize import nnls
 
 from impedance_core.arrays import Array
+from impedance_core.compiling import cached_njit
 
 REFERENCE_POSE = np.radians([45.0, 70.0])
 # Force (N), optimal fibre length (m), fibre length at the reference pose (optimal lengths), then
@@ -78,9 +78,8 @@ class WearerMuscles:
         Every muscle is first activated by `cocontraction`.
         """
         state = self._arms, self._force, self._active, self._passive
-        extra = nnls(
-            *_sharing(np.asarray(torque, float), preference, float(cocontraction), *state)
-        )[0]
+        problem = _sharing(np.asarray(torque, float), preference, float(cocontraction), *state)
+        extra = nnls(*problem)[0]
         return np.minimum(cocontraction + extra, 1.0) ** (1 / self._exponent)
 
     def strain(self, direction: Array) -> Array:
@@ -95,7 +94,7 @@ class WearerMuscles:
         return _contracted(self.activation, goal, speed, float(seconds), *state)
 
 
-@njit(cache=True)
+@cached_njit()
 def _placed(
     offset: Array, arm: Array, slope: Array, rest: Array, optimal: Array
 ) -> tuple[Array, Array, Array]:
@@ -112,7 +111,7 @@ def _placed(
     return arms, active, passive
 
 
-@njit(cache=True)
+@cached_njit()
 def _sharing(
     torque: Array, preference: Array, base: float, arms: Array, force: Array, active: Array,
     passive: Array,
@@ -128,7 +127,7 @@ def _sharing(
     return system, wanted
 
 
-@njit(cache=True)
+@cached_njit()
 def _contracted(
     activation: Array, goal: Array, speed: Array, seconds: float, arms: Array, force: Array,
     active: Array, passive: Array, optimal: Array,

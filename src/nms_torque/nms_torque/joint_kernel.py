@@ -1,6 +1,6 @@
 """`JointModel`'s torque and stiffness as one compiled loop, for the frames of a running estimator.
 
-On a single frame, NumPy's calls take thirty times as long as this. The tests compare the two.
+On a single frame, NumPy's calls take ten times as long as this. The tests compare the two.
 """
 
 import math
@@ -13,11 +13,6 @@ from nms_torque.limb import GRAVITY, Limb
 
 # A slack muscle keeps this share of its optimal length, so that cos φ stays defined.
 SHORTEST = 0.01
-
-
-def is_plain(limb: Limb) -> bool:
-    """Whether the limb's paths are polynomials alone, and its weight is that of segments."""
-    return not (limb.height or any(muscle.correction for muscle in limb.muscles))
 
 
 def tables(limb: Limb) -> tuple[Array, Array]:
@@ -47,11 +42,13 @@ def _slope(terms: Array, x: float) -> float:
 
 @compiled
 def mechanics(
-    excitation: Array, angles: Array, joint: int, columns: np.ndarray, genes: Array, masses: Array,
-    other_cubics: Array, tissue: Array, gamma: float, ranges: Array, segments: Array,
+    excitation: Array, angles: Array, added: Array, added_slopes: Array, joint: int,
+    columns: np.ndarray, genes: Array, masses: Array, other_cubics: Array, tissue: Array,
+    gamma: float, ranges: Array, segments: Array,
 ) -> Array:  # fmt: skip
     """Return torque and stiffness (2, n) at `excitation` (muscles, n) and `angles` (n, joints).
 
+    `added` and its slopes are those of `Grids`. The weight is that of the `segments`.
     `tissue` has the sine of each muscle's pennation, and its passive gain and exponent.
     """
     result = np.zeros((2, len(angles)))
@@ -62,11 +59,15 @@ def mechanics(
         for m in range(len(genes)):
             shape, force, optimal, width = genes[m, 0], genes[m, 1], genes[m, 2], genes[m, 3]
             sine, gain, exponent = tissue[m, 0], tissue[m, 1], tissue[m, 2]
-            length, arm = _cubic(genes[m, 4:8], held), _cubic(genes[m, 8:12], held)
+            column = columns[m]
+            length = _cubic(genes[m, 4:8], held) + added[0, column, n]
+            arm = _cubic(genes[m, 8:12], held) + added[1 + joint, column, n]
+            lengthening = sloped * _slope(genes[m, 4:8], angle) + added_slopes[0, column, n]
+            arm_slope = sloped * _slope(genes[m, 8:12], angle) + added_slopes[1 + joint, column, n]
             for j in range(len(ranges)):
                 other = _within(angles[n, j], ranges[j, 2], ranges[j, 3])
                 length += _cubic(other_cubics[m, j], other)
-            u = _within(excitation[columns[m], n], 0.0, 1.0)
+            u = _within(excitation[column, n], 0.0, 1.0)
             along = _within(length / optimal, SHORTEST, math.inf)
             fibre = math.sqrt(along * along + sine * sine)
             cosine, stretch = along / fibre, fibre - 1
@@ -77,12 +78,10 @@ def mechanics(
             curves = exponent * passive / max(stretch, 1e-12) - active * stretch / width**2
             by_length = curves * cosine**2 + (active + passive) * sine**2 / fibre**3
             by_length *= 1.0 if along > SHORTEST else 0.0
-            slope = by_length * _slope(genes[m, 4:8], angle) / optimal * arm
-            slope += pull * _slope(genes[m, 8:12], angle)
+            slope = by_length * lengthening / optimal * arm + pull * arm_slope
             result[0, n] += force * pull * arm
-            result[1, n] += force * (
-                gamma * active * (arm * cosine) ** 2 / optimal - sloped * slope
-            )
+            short_range = gamma * active * (arm * cosine) ** 2 / optimal
+            result[1, n] += force * (short_range - slope)
         tilt = reach = 0.0
         for s in range(len(segments)):
             tilt += segments[s, 0] * angles[n, s] + segments[s, 1]
