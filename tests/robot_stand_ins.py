@@ -315,7 +315,9 @@ class Forward(Robot):
         self.arm.advance(seconds, np.zeros(len(drives)))
         stamp = round(drives[0].time * 1e9)
         self.publish("measured", Joints(stamp, JOINTS, np.array([drive.q for drive in drives])))
-        if self.reference is not None:
+        if self.reference == "torque":
+            self.publish("joint_reference", Joints(stamp, ["wrist"], effort=np.ones(1)))
+        elif self.reference is not None:
             self.publish("joint_reference", Joints(stamp, ["wrist"], np.array([self.reference])))
 
 

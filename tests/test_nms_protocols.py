@@ -51,7 +51,7 @@ def isometric(needs_ros, myoimp, tmp_path_factory):
 @pytest.fixture(scope="module")
 def admittance(needs_ros, myoimp, tmp_path_factory):
     out = tmp_path_factory.mktemp("admittance") / "run"
-    myoimp("run", "nms_admittance", "speed:=max", f"out:={out}", *PAIR)
+    myoimp("run", "nms_admittance", "speed:=max", f"out:={out}", *PAIR[:-1], PAIR[-1] + ",torque")
     return Session(out)
 
 
@@ -71,6 +71,9 @@ def test_the_admittance_export_gives_the_headline_again(admittance, exported):
         assert f" {trial.force_rms_n:.1f} N " in page
         force = signals[signals.block == trial.block].filter(regex="person_force_[xz]")
         assert np.isclose(np.linalg.norm(force, axis=1), trial.force_peak_n).any()
+    helped = signals[signals.block == "fast_torque"]
+    assert 0.8 < helped["reference_torque_elbow_flexion (N·m)"].abs().max() <= 0.9
+    assert helped["reference_angle_elbow_flexion (rad)"][5:].isna().all()
 
 
 def test_each_pose_and_direction_has_a_training_and_a_validation_trial(isometric):

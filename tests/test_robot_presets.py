@@ -59,6 +59,11 @@ def test_each_preset_moves_its_arm_only_while_active_and_is_left_safe_by_sigkill
         lab.until(at("SAFE"), [admittance])
         lab.enable_until("enabled")
 
+        angle, forward.reference = forward.reference, "torque"
+        lab.until(says("passes on no torque"), [forward])
+        forward.reference = angle
+        lab.enable_until("enabled")
+
         intruder = forward.manager.create_publisher(
             ros_class(ARRAY), "forward_stiffness_controller/commands", 1
         )
