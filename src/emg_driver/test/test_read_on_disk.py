@@ -25,9 +25,27 @@ def write_text(path, rows=range(700)):
     path.write_text("time,a,b,label\n" + "".join(lines))
 
 
+KEPT = np.delete(np.arange(700), [64, 65, 127, *range(300, 450)]).tolist()
+
+
+def write_jittery(path):
+    lines = (
+        f"{n + 0.15 * np.sin(n**2):.2f},{VALUES[n, 0]},{'go' * (n % 150 == 9)}\n" for n in KEPT
+    )
+    path.write_text("time (ms),a,label\n" + "".join(lines))
+
+
+def write_counted(path):
+    lines = (f"{n % 256},{VALUES[n, 0]},{VALUES[n, 1] if n % 5 == 0 else ''}\n" for n in KEPT)
+    path.write_text("Sample rate: 500 Hz\ncounter,a,b\n" + "".join(lines))
+
+
 WRITERS = {
     "text": write_text,
     "text with a gap": lambda path: write_text(path, [*range(200), *range(260, 700)]),
+    "text with gaps and jitter": write_jittery,
+    "text with a counter": write_counted,
+    "bag with lost blocks": lambda path: bags.write(path, bags.blocks(lost=(3, 11, 12))),
     "edf": binary.write_edf,
     "hdf5": lambda path: binary.save_v73(path, {"x": VALUES, "y": VALUES.T, "fs": 500.0}),
     "bag": lambda path: bags.write(path, bags.blocks()),
@@ -53,7 +71,18 @@ def test_blocks_from_disk_are_the_whole_table(tmp_path, monkeypatch, kind):
     assert spooled.notes == whole.notes
     assert (aligned.names, aligned.rate_hz) == (table.names, table.rate_hz)
     np.testing.assert_array_equal(np.vstack([block.values for block in blocks]), table.values)
+    for ours, theirs in zip(spooled.labels, whole.labels, strict=True):
+        np.testing.assert_array_equal(ours.words.codes, theirs.words.codes)
     np.testing.assert_allclose(np.hstack([block.time for block in blocks]), table.time, rtol=1e-12)
+
+
+@pytest.mark.parametrize("write", [write_jittery, write_counted])
+def test_samples_keep_their_places_across_gaps_and_windows(tmp_path, monkeypatch, write):
+    write(path := tmp_path / "trial")
+    monkeypatch.setattr(mapped, "WINDOW", 64)
+    values = read(path, on_disk=True).channel("a").values
+    np.testing.assert_array_equal(np.flatnonzero(np.isfinite(values)), KEPT)
+    np.testing.assert_array_equal(values[KEPT], VALUES[KEPT, 0])
 
 
 def test_a_folder_that_cant_be_written_is_named(tmp_path, monkeypatch):

@@ -53,3 +53,11 @@ def taken(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
 def largest(values: np.ndarray) -> float:
     """Return the greatest magnitude in a vector, leaving out NaN; 0 if there is none."""
     return max((float(np.nanmax(np.abs(w), initial=0.0)) for _, w in windows(values)), default=0.0)
+
+
+def finite(values: np.ndarray) -> np.ndarray:
+    """Mark the finite values of a vector."""
+    marks = np.empty(len(values), bool)
+    for first, part in windows(values):
+        marks[first : first + len(part)] = np.isfinite(part)
+    return marks

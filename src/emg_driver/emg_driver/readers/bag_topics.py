@@ -2,7 +2,7 @@
 
 from array import array
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, is_dataclass, replace
+from dataclasses import dataclass, field, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -78,12 +78,18 @@ class Blocks:
                 note = f"the rate is that of the stamps; the nominal one is {rate:g} Hz"
                 rate = float(samples / seconds)
         start = self._stamps[0] / NS_PER_S
+        jumps &= np.round(steps * rate - rows[:-1]) > 0  # at the rate as it is now
         if not jumps.any():
             return timebase.Grid(rate, start, note=note)
-        lost = np.cumsum(np.where(jumps, np.round(steps * rate - rows[:-1]), 0))
-        counter = np.arange(rows.sum()) + np.repeat(np.append(0, lost), rows)
-        grid = timebase.counted_grid(counter, rate, start, step=1)
-        return replace(grid, note="; ".join(filter(None, [grid.note, note])))
+        after, lost = np.cumsum(rows)[:-1][jumps], np.round(steps * rate - rows[:-1])[jumps]
+        if timebase.nearly_all_gap(rows.sum() + lost.sum(), rows.sum()):
+            raise InputError(
+                f"time jumps by {steps[jumps].max():.6g} s at sample "
+                f"{after[steps[jumps].argmax()] + 1}; split the file there"
+            )
+        gaps = np.array([after, np.cumsum(lost)], np.int64)
+        notes = filter(None, [timebase.gap_note(gaps, "sample counter"), note])
+        return timebase.Grid(rate, start, gaps, note="; ".join(notes))
 
 
 @dataclass

@@ -8,13 +8,13 @@ import numpy as np
 
 from emg_driver.readers import limits, timebase
 from emg_driver.readers.repeats import repeated
-from emg_driver.readers.stamps import fit_grid, infer_scale, steady_grid
+from emg_driver.readers.stamps import fit_grid, infer_scale
 from emg_driver.readers.storage import Store
 from emg_driver.readers.timebase import Grid
 from emg_driver.readers.titles import clean, is_label, unit_in_name
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
-from impedance_core.mapped import release, windows
+from impedance_core.mapped import windows
 from impedance_core.recording import Channel, Recording, Words
 
 _REORDERING_S = 0.25
@@ -101,10 +101,7 @@ class Builder:
                 self.channels.append(channel)
 
     def _placed(self, values: np.ndarray, grid: Grid) -> Array:
-        values = self.store.floats(values)
-        if (placed := grid.place(values)) is not values:
-            release(values)
-            values = self.store.keep(placed)
+        values = grid.place(self.store.floats(values), self.store)
         for _, part in windows(values):
             part[np.isinf(part)] = np.nan
         return values
@@ -135,10 +132,8 @@ class Builder:
     def stamped_grid(self, stamps: Array, scale: float | None, stated: float | None = None) -> Grid:
         """Return the grid of `stamps`, which are in units of `scale` s if that is known."""
         try:
-            grid = steady_grid(stamps, scale, stated, self.rate)
-            if grid is None:
-                scale = scale or infer_scale(stamps, stated or self.rate)
-                grid = fit_grid(stamps / round(1 / scale, 9), stated, self.exact_stamps)
+            per_s = round(1 / (scale or infer_scale(stamps, stated or self.rate)), 9)
+            grid = fit_grid(stamps, stated, self.exact_stamps, per_s)
         except InputError as error:
             if self.rate is None:
                 raise

@@ -1,13 +1,25 @@
 """From a file's time stamps to an even grid, keeping the samples as they are where possible."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
 
 import numpy as np
 
-from emg_driver.readers.timebase import SPLIT_OR_RATE, Grid, check_gaps, gap_note, unknown_rate
+from emg_driver.readers.timebase import (
+    SPLIT_OR_RATE,
+    Grid,
+    check_gaps,
+    count_known,
+    gap_note,
+    gaps_of,
+    nearly_all_gap,
+    slots,
+    unknown_rate,
+)
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
-from impedance_core.mapped import WINDOW, windows
+from impedance_core.mapped import WINDOW, largest, taken, windows
 
 _WINDOW = 64  # samples; longer than the packets in which most devices deliver them
 _STEPS_S = (1e-6, 0.1)  # a step outside these, in a column with no unit, may be in days or ms
@@ -19,8 +31,9 @@ _DEVICE_WANDER_S = 0.02  # stamps may stray this far from a device that states i
 
 def infer_scale(stamps: Array, rate: float | None) -> float:
     """Return the seconds per unit of stamps that come without a unit."""
-    rows = np.flatnonzero(np.isfinite(stamps))
-    known = stamps[rows]
+    known = stamps[:WINDOW]
+    if not (np.isfinite(known).all() and len(known) and known[-1] > known[0]):
+        known = stamps[np.isfinite(stamps)]
     if len(known) < 2 or known[-1] <= known[0]:
         return 1.0  # `fit_grid` says what is wrong
     step = _typical_step(known)
@@ -38,50 +51,72 @@ def infer_scale(stamps: Array, rate: float | None) -> float:
     )
 
 
-def fit_grid(stamps: Array, stated: float | None = None, exact: bool = False) -> Grid:
-    """Fit a grid to `stamps` (s, shape (rows,)), keeping a `stated` rate that agrees with them.
+def fit_grid(
+    stamps: Array, stated: float | None = None, exact: bool = False, per_s: float = 1.0
+) -> Grid:
+    """Fit a grid to `stamps` (rows,), keeping a `stated` rate that agrees with them.
 
-    `exact` stamps are known not to be the arrival times of packets.
+    `per_s` of their unit make a second. `exact` stamps are known not to be the arrival times of
+    packets. A steady clock takes bounded memory, even with jitter and lost rows.
     """
-    stamps = _complete(stamps)
-    if not np.abs(stamps).max() < _LATEST_S:
+    if not count_known(stamps) == len(stamps) > 0:
+        stamps, per_s = _complete(stamps / per_s), 1.0
+    clock = _Clock(stamps, per_s)
+    if not largest(stamps) / per_s < _LATEST_S:
         raise unknown_rate("its time column holds numbers that are too large to be times")
-    if stated and _agrees(stamps, stated):
-        return Grid(stated, float(stamps[0]))
-    _check_order(stamps)
-    if grid := _from_ticks(stamps):
-        return grid
-    slots = _evenly_spaced(stamps)
-    if slots is None:
-        slots = _with_dropped_rows(stamps)
-    if slots is None and not exact:
-        slots = _in_packets(stamps, stated)
-    return _resampled(stamps) if slots is None else _numbered(stamps, slots, stated)
+    if stated and _agrees(clock, stated):
+        return Grid(stated, clock.start)
+    _check_order(clock)
+    grid = _from_ticks(clock) or _evenly_spaced(clock, stated) or _with_dropped_rows(clock, stated)
+    if grid is None and not exact:
+        grid = _in_packets(clock.whole(), stated)
+    return grid or _resampled(clock.whole())
 
 
-def steady_grid(
-    stamps: Array, scale: float | None, stated: float | None, given: float | None
-) -> Grid | None:
-    """Return what `fit_grid` would for a long, even clock, in bounded memory; else None."""
-    count = len(stamps)
-    if count <= WINDOW or not all(np.isfinite(part).all() for _, part in windows(stamps)):
-        return None
-    per_s = round(1 / (scale or infer_scale(stamps[:WINDOW], stated or given)), 9)
-    start, middle = float(stamps[0] / per_s), (count - 1) / 2
+class _Clock:
+    """Stamps in s, a window at a time."""
 
-    def parts() -> Iterator[tuple[Array, Array]]:
-        for first, part in windows(stamps):
-            yield np.arange(first, first + len(part), dtype=float), part / per_s - start
+    def __init__(self, stamps: Array, per_s: float = 1.0) -> None:
+        self._stamps, self._per_s = stamps, per_s
+        self.count = len(stamps)
+        self.start, self.end = float(stamps[0] / per_s), float(stamps[-1] / per_s)
 
-    if stated and all(np.abs(time - rows / stated).max() <= 0.5 / stated for rows, time in parts()):
-        return Grid(stated, start)
-    moment, total = np.sum([((rows - middle) @ time, time.sum()) for rows, time in parts()], axis=0)
-    period = float(moment / (count * (count**2 - 1) / 12))
-    worst = max(np.abs(t - total / count - period * (rows - middle)).max() for rows, t in parts())
-    if not (worst < 0.15 * period and abs(start) + count * period < _LATEST_S):
-        return None
-    rate, note = _fitted_rate(period, float(worst), count - 1, stated)
-    return Grid(rate, start, note=note)
+    def whole(self) -> Array:
+        return self._stamps / self._per_s
+
+    def at(self, rows: np.ndarray) -> Array:
+        return np.asarray(taken(self._stamps, rows) / self._per_s)
+
+    def elapsed(self, gaps: np.ndarray | None = None) -> Iterator[tuple[np.ndarray, Array]]:
+        """Yield the rows' places on a grid with these gaps, and their times since the first."""
+        for first, part in windows(self._stamps):
+            yield slots(np.arange(first, first + len(part)), gaps), part / self._per_s - self.start
+
+    def steps(self) -> Iterator[Array]:
+        return (np.diff(part / self._per_s) for _, part in windows(self._stamps, overlap=1))
+
+    def rows_where(self, test: Callable[[Array], np.ndarray]) -> np.ndarray:
+        """Return the rows that follow a step which passes the test."""
+        found, first = [], 1
+        for steps in self.steps():
+            found.append(first + np.flatnonzero(test(steps)))
+            first += len(steps)
+        return np.concatenate(found)
+
+    @cached_property
+    def sample(self) -> Array:
+        """All steps of a short clock, and stretches from all over a long one."""
+        share = min(2 * WINDOW / self.count, 1.0)
+        return np.concatenate([s[: math.ceil(share * len(s))].copy() for s in self.steps()])
+
+    def line(self, gaps: np.ndarray | None = None) -> tuple[float, float, float]:
+        """Return the least-squares period, and the first and the largest residual, in s."""
+        totals = [(places.sum(dtype=float), time.sum()) for places, time in self.elapsed(gaps)]
+        middle, mean = np.sum(totals, axis=0) / self.count
+        sums = [((c := places - middle) @ time, c @ c) for places, time in self.elapsed(gaps)]
+        period = float(np.divide(*np.sum(sums, axis=0)))
+        misses = (time - mean - period * (places - middle) for places, time in self.elapsed(gaps))
+        return period, float(period * middle - mean), max(float(np.abs(m).max()) for m in misses)
 
 
 def _complete(stamps: Array) -> Array:
@@ -98,25 +133,26 @@ def _complete(stamps: Array) -> Array:
     return np.where(np.abs(filled) < 1e-3 * abs(step), 0.0, filled)
 
 
-def _agrees(stamps: Array, rate: float) -> bool:
+def _agrees(clock: _Clock, rate: float) -> bool:
     """Tell whether the stamps are those of `rate`, up to their rounding."""
-    steps = np.diff(stamps)
     tolerance = 0.5 / rate
-    if np.any(steps == 0) and np.any(steps > 0):
-        tolerance = 1.01 * steps[steps > 0].min()
-    return bool(np.abs(stamps - stamps[0] - np.arange(len(stamps)) / rate).max() <= tolerance)
+    if any((steps == 0).any() for steps in clock.steps()):
+        least = min(steps[steps > 0].min(initial=np.inf) for steps in clock.steps())
+        tolerance = 1.01 * least if least < np.inf else tolerance
+    return all(np.abs(time - rows / rate).max() <= tolerance for rows, time in clock.elapsed())
 
 
-def _check_order(stamps: Array) -> None:
-    steps = np.diff(stamps)
-    if not steps.any():
+def _check_order(clock: _Clock) -> None:
+    if not any(steps.any() for steps in clock.steps()):
         raise unknown_rate("its time column never advances")
-    backwards = steps < -0.5 * np.median(np.abs(steps))
-    if backwards.any() or stamps[-1] <= stamps[0]:
-        row = int(backwards.argmax())
+    least = -0.5 * np.median(np.abs(clock.sample))
+    backwards = clock.rows_where(lambda steps: steps < least)
+    if len(backwards) or clock.end <= clock.start:
+        row = int(backwards[0]) if len(backwards) else 1
+        before, after = clock.at(np.array([row - 1, row]))
         raise InputError(
-            f"time goes back from {stamps[row]:.15g} to {stamps[row + 1]:.15g} s at sample "
-            f"{row + 2}; {SPLIT_OR_RATE}"
+            f"time goes back from {before:.15g} to {after:.15g} s at sample {row + 1}; "
+            f"{SPLIT_OR_RATE}"
         )
 
 
@@ -139,58 +175,58 @@ def _line(stamps: Array, slots: Array) -> tuple[float, Array]:
     return period, elapsed - elapsed.mean() - period * centred
 
 
-def _from_ticks(stamps: Array) -> Grid | None:
+def _from_ticks(clock: _Clock) -> Grid | None:
     """Return the grid of a clock that is far coarser than the samples, if it ticks evenly."""
-    rows = np.flatnonzero(np.diff(stamps)) + 1
-    if len(stamps) < 8 * (len(rows) + 1):
+    if clock.count < 8 * (sum(map(np.count_nonzero, clock.steps())) + 1):
         return None
+    rows = clock.rows_where(lambda steps: steps != 0)
+    ticks = clock.at(rows)
     if len(rows) < 3:
         raise unknown_rate(f"its time column is too coarse, with only {len(rows) + 1} values")
-    period, residual = _line(stamps[rows], rows.astype(float))
+    period, residual = _line(ticks, rows.astype(float))
     # A long last run is a clock that stopped, or padding.
-    ends = max(rows[0], len(stamps) - rows[-1])
+    ends = max(rows[0], clock.count - rows[-1])
     if not (np.abs(residual).max() < 1.5 * period and ends <= np.diff(rows).max() + 1):
         return None
     rate = _simplest(1 / period, 1 / (rows[-1] - rows[0]))
     note = f"time stamps change only every {np.diff(rows).mean():.0f} rows"
-    start = round(float(stamps[rows[0]] - rows[0] / rate), 9)
+    start = round(float(ticks[0] - rows[0] / rate), 9)
     return Grid(rate, start, note=f"{note}; samples are taken as evenly spaced")
 
 
-def _evenly_spaced(stamps: Array) -> Array | None:
-    """Number the rows if their stamps are even, but for jitter or rounding."""
-    slots = np.arange(len(stamps), dtype=float)
-    period, residual = _line(stamps, slots)
-    steps = np.diff(stamps)
-    if np.abs(residual).max() >= 0.55 * period:
+def _evenly_spaced(clock: _Clock, stated: float | None) -> Grid | None:
+    """Return the grid of stamps that are even, but for jitter or rounding."""
+    period, _, worst = clock.line()
+    if worst >= 0.55 * period:
         return None
-    usual = np.median(steps)
-    if usual <= 0 or steps.max() < 1.9 * usual or steps.min() < 0.9 * usual:
-        return slots
-    # 800 Hz in whole ms steps by 1, 1, 1, 2: that is rounding, not loss.
-    decade = np.log10(usual)
-    rounded = abs(decade - round(decade)) < 1e-3 and np.count_nonzero(steps > 1.5 * usual) > 2
-    return slots if rounded else None
+    usual = np.median(clock.sample)
+    shortest, longest = min(s.min() for s in clock.steps()), max(s.max() for s in clock.steps())
+    if usual > 0 and longest >= 1.9 * usual and shortest >= 0.9 * usual:
+        # 800 Hz in whole ms steps by 1, 1, 1, 2: that is rounding, not loss.
+        decade, long = np.log10(usual), sum(np.sum(s > 1.5 * usual) for s in clock.steps())
+        if not (abs(decade - round(decade)) < 1e-3 and long > 2):
+            return None
+    return _numbered(clock, None, stated)
 
 
-def _with_dropped_rows(stamps: Array) -> Array | None:
-    """Number the rows if their stamps lie on a grid with holes."""
-    steps = np.diff(stamps)
-    usual = np.quantile(steps, 0.5, method="lower")
+def _with_dropped_rows(clock: _Clock, stated: float | None) -> Grid | None:
+    """Return the grid of stamps that lie on one with holes."""
+    usual = np.quantile(clock.sample, 0.5, method="lower")
     if usual <= 0:
         return None
-    period = steps[np.abs(steps / usual - 1) < 0.5].mean()
-    counts = np.round(steps / period)
-    if counts.min() < 1:
+    single = (steps[np.abs(steps / usual - 1) < 0.5] for steps in clock.steps())
+    period = float(np.divide(*np.sum([(steps.sum(), len(steps)) for steps in single], axis=0)))
+    if min(np.round(steps.min() / period) for steps in clock.steps()) < 1:
         return None
-    check_gaps(stamps, period)
-    slots = np.concatenate([[0.0], np.cumsum(counts)])
-    period, residual = _line(stamps, slots)
-    return slots if np.abs(residual).max() < 0.5 * period else None
+    if nearly_all_gap((clock.end - clock.start) / period, clock.count):
+        check_gaps(clock.whole(), period)
+    gaps = gaps_of(np.round(steps / period) for steps in clock.steps())
+    period, _, worst = clock.line(gaps)
+    return _numbered(clock, gaps, stated) if worst < 0.5 * period else None
 
 
-def _in_packets(stamps: Array, stated: float | None) -> Array | None:
-    """Number the rows if a steady device was stamped on arrival, in bursts."""
+def _in_packets(stamps: Array, stated: float | None) -> Grid | None:
+    """Return the grid of a steady device that was stamped on arrival, in bursts."""
     from scipy.ndimage import maximum_filter1d, minimum_filter1d  # slow to load, and seldom used
 
     period = _typical_step(stamps)
@@ -210,26 +246,26 @@ def _in_packets(stamps: Array, stated: float | None) -> Array | None:
     for row in np.flatnonzero(lost):
         before, after = delay[max(row + 1 - window, 0) : row + 1], delay[row + 1 : row + 1 + window]
         counts[row] += np.round((np.median(after) - np.median(before)) / period)
-    slots = np.concatenate([[0.0], np.cumsum(counts)])
 
-    period, residual = _line(stamps, slots)
+    period, residual = _line(stamps, np.concatenate([[0.0], np.cumsum(counts)]))
     blocks = residual[: len(residual) // window * window].reshape(-1, window)
     wander = np.abs(np.median(blocks, axis=1)).max()
     bursts = np.mean(steps < 0.25 * period) > 0.1
     allowed = max(period, float(np.median(np.ptp(blocks, axis=1)))) if bursts else 0.5 * period
     if stated:
         allowed = max(allowed, _DEVICE_WANDER_S)
-    return slots if period > 0 and wander <= allowed else None
+    steady = period > 0 and wander <= allowed
+    return _numbered(_Clock(stamps), gaps_of([counts]), stated) if steady else None
 
 
-def _numbered(stamps: Array, slots: Array, stated: float | None) -> Grid:
-    period, residual = _line(stamps, slots)
-    rate, note = _fitted_rate(period, float(np.abs(residual).max()), slots[-1], stated)
-    start = float(stamps[0] if abs(residual[0]) <= 0.5 * period else stamps[0] - residual[0])
-    if slots[-1] < len(slots):
+def _numbered(clock: _Clock, gaps: np.ndarray | None, stated: float | None) -> Grid:
+    period, first, worst = clock.line(gaps)
+    rate, note = _fitted_rate(period, worst, float(slots(np.array(clock.count - 1), gaps)), stated)
+    start = clock.start if abs(first) <= 0.5 * period else clock.start - first
+    if gaps is None or gaps[1, -1] <= 0:
         return Grid(rate, start, note=note)
-    notes = filter(None, [gap_note(slots, "time stamps"), note])
-    return Grid(rate, start, slots, note="; ".join(notes))
+    notes = filter(None, [gap_note(gaps, "time stamps"), note])
+    return Grid(rate, start, gaps, note="; ".join(notes))
 
 
 def _fitted_rate(

@@ -38,6 +38,18 @@ class Store:
         """Return a table for rows whose number is not known yet."""
         return GrowingTable(width)
 
+    def where(self, values: Array, marks: np.ndarray) -> Array:
+        """Return the marked ones of `values`, shape (rows,)."""
+        if marks.all():
+            return values
+        kept, done = self.empty((int(marks.sum()),)), 0
+        for first, window in windows(values):
+            part = window[marks[first : first + len(window)]]
+            kept[done : done + len(part)] = part
+            release(kept)
+            done += len(part)
+        return kept
+
     def copy(self, values: np.ndarray) -> Array:
         """Return a copy as float64."""
         copy = self.empty(values.shape)

@@ -8,11 +8,12 @@ import numpy as np
 
 from emg_driver.readers import timebase, titles
 from emg_driver.readers.builder import Builder, listed
+from emg_driver.readers.stamps import infer_scale
 from emg_driver.readers.text import cues, slow
 from emg_driver.readers.text.columns import Column, is_time, unpadded
 from emg_driver.readers.timebase import Grid
 from impedance_core.arrays import Array
-from impedance_core.mapped import WINDOW, release
+from impedance_core.mapped import WINDOW, finite, taken
 
 _DAY_S = 86400.0
 _WRAPS = {*(2**bits for bits in range(4, 33)), *(10**digits for digits in range(2, 10))}
@@ -53,8 +54,8 @@ def add_untimed(out: Builder, signals: Sequence[Column], grid: Grid) -> None:
     dense, sparse = slow.split(out, signals)
     out.add(dense, grid)
     for signal in sparse:
-        rows = np.arange(len(signal.values)) if grid.slots is None else grid.slots
-        slow.add(out, signal, grid.start_s + rows / grid.rate_hz, 1.0)
+        rows = timebase.slots(np.flatnonzero(finite(signal.values)), grid.gaps)
+        slow.add(out, signal, grid.start_s + rows / grid.rate_hz)
 
 
 def add_timed(out: Builder, time: Column, signals: Sequence[Column], stated: float | None) -> None:
@@ -62,18 +63,16 @@ def add_timed(out: Builder, time: Column, signals: Sequence[Column], stated: flo
     stamps = _past_midnight(time.values) if time.clock else time.values
     scale = 1.0 if time.clock else titles.time_scale(time.name, time.unit)
     signals, sparse = slow.split(out, signals)
-    # A logger may give each reading of a slow sensor a row of its own.
-    own_rows = np.any([np.isfinite(signal.values) for signal in sparse], axis=0)
     all_stamps = stamps
     if sparse or timebase.count_known(stamps) < len(stamps):
-        used = np.isfinite(stamps) & ~own_rows
+        used = finite(stamps)
+        for signal in sparse:  # a logger may give each reading of a slow sensor a row of its own
+            used &= ~finite(signal.values)
         for signal in signals:
-            used |= np.isfinite(signal.values)
-            release(signal.values)
-        stamps = stamps[used]
-        for signal in signals if not used.all() else ():
-            signal.values, whole = out.store.keep(signal.values[used]), signal.values
-            release(whole)
+            used |= finite(signal.values)
+        stamps = out.store.where(stamps, used)
+        for signal in signals:
+            signal.values = out.store.where(signal.values, used)
     if len(stamps) == 0:
         out.left_out([signal.name for signal in signals], "empty")
     elif signals:
@@ -81,7 +80,9 @@ def add_timed(out: Builder, time: Column, signals: Sequence[Column], stated: flo
         _check_counter(out, signals, grid)
         out.add(signals, grid)
     for signal in sparse:
-        slow.add(out, signal, all_stamps, scale, out.channels[-1].rate_hz if signals else None)
+        rate = out.channels[-1].rate_hz if signals else out.rate
+        per_s = round(1 / (scale or infer_scale(all_stamps, rate)), 9)
+        slow.add(out, signal, taken(all_stamps, np.flatnonzero(finite(signal.values))) / per_s)
 
 
 def _counted(signals: Sequence[Column], grid: Grid) -> Grid | None:
@@ -106,8 +107,8 @@ def _counted(signals: Sequence[Column], grid: Grid) -> Grid | None:
 
 def _check_counter(out: Builder, signals: Sequence[Column], grid: Grid) -> None:
     """Warn of samples that a counter misses and the stamps don't, as when those were computed."""
-    counted = _counted(signals, replace(grid, slots=None, rows=None))
-    if counted and counted.slots is not None and grid.slots is None and grid.rows is None:
+    counted = _counted(signals, replace(grid, gaps=None, rows=None))
+    if counted and counted.gaps is not None and grid.gaps is None and grid.rows is None:
         out.warnings.append(
             f"{listed([signal.name for signal in signals])}: {counted.note}, but the time stamps "
             "show no gap and are used; if they were computed, remove them and give --rate HZ"

@@ -6,11 +6,11 @@ import numpy as np
 
 from emg_driver.readers import titles
 from emg_driver.readers.builder import Builder
-from emg_driver.readers.stamps import fit_grid, infer_scale
+from emg_driver.readers.stamps import fit_grid
 from emg_driver.readers.text.columns import Column
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
-from impedance_core.mapped import WINDOW, release
+from impedance_core.mapped import WINDOW, finite, release, windows
 
 _FEWEST_READINGS = 8
 
@@ -22,7 +22,7 @@ def split(out: Builder, signals: Sequence[Column]) -> tuple[list[Column], list[C
     for signal in signals:
         steps = _steps(signal.values)
         if signal.words and len(steps) and np.median(steps) >= 2:
-            signal.values = _held(signal.values)
+            _hold(signal.values)
             if titles.is_label(signal.name):
                 out.notes.append(f"{signal.name}: each word holds until the next")
         regular = len(steps) >= _FEWEST_READINGS
@@ -32,14 +32,10 @@ def split(out: Builder, signals: Sequence[Column]) -> tuple[list[Column], list[C
     return dense, sparse
 
 
-def add(
-    out: Builder, signal: Column, stamps: Array, scale: float | None, rate: float | None = None
-) -> None:
-    """Add a sparse column at its own rate. Its table's `stamps` come at `rate` Hz, if known."""
-    per_s = round(1 / (scale or infer_scale(stamps, rate or out.rate)), 9)
-    known = np.isfinite(signal.values)
+def add(out: Builder, signal: Column, stamps: Array) -> None:
+    """Add a sparse column at its own rate. `stamps` are the times of its readings, in s."""
     try:
-        grid = fit_grid(stamps[known] / per_s, exact=True)
+        grid = fit_grid(stamps, exact=True)
     except InputError as error:
         out.left_out([signal.name], f"as {str(error).partition(';')[0]}")
         return
@@ -47,7 +43,7 @@ def add(
         f"{signal.name}: the cells between its readings are empty, so it is read at its own rate, "
         f"{grid.rate_hz:.6g} Hz"
     )
-    signal.values = signal.values[known]
+    signal.values = out.store.where(signal.values, finite(signal.values))
     out.add([signal], grid)
 
 
@@ -55,11 +51,12 @@ def _steps(values: Array) -> Array:
     """Return the rows from each reading to the next, or nothing if most rows have one."""
     steps = np.empty(0)
     if len(values) and np.isnan(values[:WINDOW]).mean() > 0.4:
-        steps = np.diff(np.flatnonzero(np.isfinite(values)))
+        steps = np.diff(np.flatnonzero(finite(values)))
     release(values)
     return steps
 
 
-def _held(values: Array) -> Array:
-    rows = np.where(np.isfinite(values), np.arange(len(values)), 0)
-    return values[np.maximum.accumulate(rows)]
+def _hold(values: Array) -> None:
+    """Repeat each value until the next, in place."""
+    for _, part in windows(values, overlap=1):
+        part[:] = part[np.maximum.accumulate(np.where(np.isfinite(part), np.arange(len(part)), 0))]
