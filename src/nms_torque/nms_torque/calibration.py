@@ -88,11 +88,12 @@ def calibrate(
     seed: int = 0,
     generations: int = GENERATIONS,
     progress: Callable[[float], None] | None = None,
+    unrecorded: Sequence[str] = (),
 ) -> Calibration:
     """Fit the joints independently, as the paper does.
 
     `joints` name the columns of the samples' torque: all the limb's joints by default.
-    `progress` is given the share of the work done.
+    `progress` is given the share of the work done. The `unrecorded` muscles have no electrode.
     """
     joints = joints or limb.joint_names
     if unknown := set(methods) - set(FITS):
@@ -115,7 +116,7 @@ def calibrate(
         train = joint.inputs(training.excitation, training.angles), training.torque[:, column]
         test = joint.inputs(held_out.excitation, held_out.angles), held_out.torque[:, column]
         found: dict[Method, Array] = {"unfitted": joint.defaults}
-        notes = data_warnings(joint, train[0], cubics=bool(set(methods) - {"linear"}))
+        notes = data_warnings(joint, train[0], bool(set(methods) - {"linear"}), unrecorded)
         if "linear" in methods:
             found["linear"] = fit_linear(joint, *train)
             notes += limit_warnings(joint, found["linear"])

@@ -1,6 +1,6 @@
 """Warnings about calibration data that cannot settle a joint's parameters, and about poor fits."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -17,9 +17,12 @@ POOR_R2 = 0.3
 POSE_WIDTH = np.radians(7.5)
 
 
-def data_warnings(joint: JointModel, inputs: Inputs, cubics: bool) -> list[str]:
+def data_warnings(
+    joint: JointModel, inputs: Inputs, cubics: bool, unrecorded: Collection[str] = ()
+) -> list[str]:
     """Say what the samples leave open. `cubics` is whether the polynomials are fitted too."""
-    warnings = idle_warnings(joint.muscles, inputs.excitation)
+    recorded = [row for row, muscle in enumerate(joint.muscles) if muscle not in unrecorded]
+    warnings = idle_warnings([joint.muscles[row] for row in recorded], inputs.excitation[recorded])
     if tangled := _collinear(joint, inputs):
         warnings.append(
             f"these poses and efforts cannot separate {', '.join(tangled)}; "

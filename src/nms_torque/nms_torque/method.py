@@ -114,8 +114,9 @@ def _paper(
         frames = frames.scaled(effort)
     methods = [method for method in FITS if settings.method in (method, "all")]
     parts = samples(frames)[trials.training], samples(frames)[trials.held_out]
+    unrecorded = [name for name in limb.muscle_names if model.drives and name not in model.drives]
     result = calibration.calibrate(
-        limb, *parts, methods, joints, settings.seed, settings.generations, progress
+        limb, *parts, methods, joints, settings.seed, settings.generations, progress, unrecorded
     )
     fits = result.chosen(None if settings.method == "all" else methods[0])
     return _with(model, result.warnings, joints=fits)

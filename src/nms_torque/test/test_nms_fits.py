@@ -137,3 +137,8 @@ def test_no_torque_takes_the_reference_beyond_its_limits(steps):
         assert (law.angles >= [0, 0.5]).all() and (law.angles <= [0.3, 0.7]).all()
         assert np.abs(law.angles - before).max() <= 2 * abs(seconds) + 1e-12
         assert np.abs(law.speeds).max() <= 2
+
+
+def test_a_muscle_without_an_electrode_is_not_taken_for_a_dead_one():
+    result = calibrate(ARM, samples(0, dead=3), samples(1), ["linear"], unrecorded=["PD"])
+    assert "hardly varies" not in " ".join(result.warnings)
