@@ -57,6 +57,14 @@ def joint_impedance(units: Array, state: Array, activation: Array) -> tuple[floa
 
 
 @compiled
+def _activate(activation: Array, first: float, second: float) -> bool:
+    """Set both units' activations from their drives, and tell whether those are there."""
+    activation[0] = min(max(first, LEAST_ACTIVATION), 1.0)
+    activation[1] = min(max(second, LEAST_ACTIVATION), 1.0)
+    return math.isfinite(first + second)
+
+
+@compiled
 def simulate(units: Array, state: Array, drives: Array, frame_s: float, step_s: float) -> Array:
     """Advance `state` in place by M·q̈ = −ΣF·r, holding each row of `drives` for `frame_s`.
 
@@ -69,11 +77,9 @@ def simulate(units: Array, state: Array, drives: Array, frame_s: float, step_s: 
     out = np.empty((len(drives), 5))
     activation = np.empty(2)
     for frame in range(len(drives)):
-        if not math.isfinite(drives[frame, 0] + drives[frame, 1]):
+        if not _activate(activation, drives[frame, 0], drives[frame, 1]):
             out[frame] = math.nan
             continue
-        for side in range(2):
-            activation[side] = min(max(drives[frame, side], LEAST_ACTIVATION), 1.0)
         q, qd = state[Q], state[QD]
         for _ in range(steps):
             sine, cosine, torque = math.sin(q), math.cos(q), 0.0
@@ -109,11 +115,10 @@ def held(units: Array, state: Array, drives: Array, frame_s: float) -> Array:
     out = np.empty((len(drives), 2))
     activation = np.empty(2)
     for frame in range(len(drives)):
-        if not math.isfinite(drives[frame, 0] + drives[frame, 1]):
+        if not _activate(activation, drives[frame, 0], drives[frame, 1]):
             out[frame] = math.nan
             continue
         for side in range(2):
-            activation[side] = min(max(drives[frame, side], LEAST_ACTIVATION), 1.0)
             length = geometry(side, math.sin(state[Q]), math.cos(state[Q]))[0]
             for _ in range(steps):
                 fibre, force = state[FIBRE + side], state[FORCE + side]
