@@ -3,8 +3,9 @@
 Usage: python benchmarks/read_long.py [--minutes SHORT LONG] [--forms NAME ...]
 
 Each figure is the peak resident size of a fresh process. "blocks" takes every sample through
-`read(on_disk=True)` and `Aligned.blocks`; "player" runs the file player in a local graph; "whole"
-is what a plain `read` adds from short to long, over what the samples add as float64.
+`read(on_disk=True)` and `Aligned.blocks`; "player" runs the file player in a local graph, with
+a column of labels as its target and cue; "whole" is what a plain `read` adds from short to long,
+over what the samples add as float64.
 """
 
 import argparse
@@ -13,11 +14,13 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from read_files import RATE, SECOND, apart, write
+from read_files import NAMES, RATE, SECOND, apart, write
 
 from emg_driver import read
 
 CHANNELS = 16
+CUES = {"emg": "emg*", "target": "label", "map": "0=0,1=0.8", "cocontraction": "label=1"}
+SIGNAL = np.column_stack([SECOND[:, :CHANNELS], np.arange(RATE) < RATE / 2])
 
 
 def peak():
@@ -39,7 +42,7 @@ def played(path):
     from impedance_core.local import LocalGraph
 
     graph = LocalGraph(keep=False)
-    graph.add(Player, {"file": str(path), "speed": "max", "step": 0.1})
+    graph.add(Player, {"file": str(path), "speed": "max", "step": 0.1} | CUES)
     graph.start()
     assert graph.finished
     return peak()
@@ -50,14 +53,14 @@ def main():
     parser.add_argument("--minutes", type=int, nargs=2, default=[2, 20])
     parser.add_argument("--forms", nargs="+", default=["csv", "bag", "edf", "mat-v7.3"])
     args = parser.parse_args()
-    added = np.diff(args.minutes)[0] * 60 * RATE * CHANNELS * SECOND.itemsize / 2**20
+    added = np.diff(args.minutes)[0] * 60 * SIGNAL.nbytes / 2**20
     print(f"{'form':<9} {'blocks (MB)':>12} growth {'player (MB)':>12} growth  whole/samples")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "recording")
         for form in args.forms:
             peaks = []
             for minutes in args.minutes:
-                apart(write, form, path, 60 * minutes, SECOND[:, :CHANNELS])
+                apart(write, form, path, 60 * minutes, SIGNAL, [*NAMES[:CHANNELS], "label"])
                 (blocks, one), (plain, other) = apart(in_blocks, path), apart(whole, path)
                 assert np.isclose(one, other, rtol=1e-9)
                 peaks.append((blocks, apart(played, path), plain))

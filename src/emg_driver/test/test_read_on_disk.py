@@ -12,7 +12,7 @@ import test_read_binary as binary
 from emg_driver import read
 from emg_driver.nodes import emg_driver
 from emg_driver.readers import edf, matfile, stamps, storage
-from impedance_core import mapped, topics
+from impedance_core import labels, mapped, topics
 from impedance_core.errors import InputError
 from impedance_core.local import LocalGraph
 
@@ -109,3 +109,18 @@ def test_the_player_plays_every_sample_across_its_windows(tmp_path, monkeypatch)
     blocks, joints = (graph.values[topic.name] for topic in (topics.EMG_RAW, topics.PERSON_JOINTS))
     np.testing.assert_allclose(np.vstack([b.values for b in blocks]), VALUES[:, :1], rtol=1e-6)
     assert [state.position[0] for state in joints] == [0] * 50 + [0.5] * 50
+
+
+def test_labels_and_units_of_a_long_file_are_converted_on_disk(tmp_path, monkeypatch):
+    rows = (f"{n / 100},{n},{['rest', 'go', ''][n // 300]},{n // 700}\n" for n in range(800))
+    (path := tmp_path / "trial").write_text("time,q (deg),label,cue (0 to 1)\n" + "".join(rows))
+    monkeypatch.setattr(mapped, "WINDOW", 64)
+    recording, n = read(path, on_disk=True), np.arange(800)
+    angle = labels.in_radians(recording.channel("q"), "")[0]
+    target = labels.target_angle(recording, "label", "rest=0,go=0.5")[0]
+    assert isinstance(angle.values.base.obj, mapped.Mapped)
+    np.testing.assert_allclose(labels.held(angle, n[::7] / 100), np.radians(n[::7]))
+    np.testing.assert_array_equal(target.values, np.array([0, 0.5, np.nan])[n // 300])
+    np.testing.assert_array_equal(labels.marks(recording, "label=go").values, n // 300 == 1)
+    cue = labels.marks(recording, "cue (0 to 1)")
+    assert (cue.name, cue.unit, cue.values.sum()) == ("cue", "0 to 1", 100)

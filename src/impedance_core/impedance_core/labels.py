@@ -4,6 +4,7 @@ import math
 import unicodedata
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from impedance_core import units
 from impedance_core.arrays import Array
 from impedance_core.console import say_each
 from impedance_core.errors import InputError
-from impedance_core.mapped import largest, taken, windows
+from impedance_core.mapped import largest, taken, transformed, windows
 from impedance_core.recording import Channel, Recording
 
 _MOST_LABELS = 20
@@ -68,8 +69,9 @@ def mapped(channel: Channel, mapping: str, source: str) -> Channel:
     if any(map(math.isinf, table.values())):
         raise InputError(f"map {mapping!r}: the values must be finite")
     codes = channel.words.codes if channel.words else channel.values
-    values = np.full(len(codes), np.nan)
-    for code in np.unique(codes[np.isfinite(codes)]).tolist():
+    present = [np.unique(part[np.isfinite(part)]) for _, part in windows(codes)]
+    found, values = np.unique(np.concatenate([[], *present])), []
+    for code in found.tolist():
         label = channel.words.names[int(code)] if channel.words else f"{code:g}"
         keys = [_key(label, channel) if channel.words else code]
         if channel.words:
@@ -80,8 +82,13 @@ def mapped(channel: Channel, mapping: str, source: str) -> Channel:
                 f"{source}: {channel.name!r} holds the label {label}, which the map lacks; "
                 f"add {label}=VALUE or {label}=skip"
             )
-        values[codes == code] = table[key]
-    return replace(channel, values=values, words=None)
+        values.append(table[key])
+    lookup = np.array([*values, math.nan])
+
+    def looked_up(part: Array) -> Array:
+        return np.where(np.isfinite(part), lookup[np.searchsorted(found, part)], math.nan)
+
+    return replace(channel, values=transformed(codes, looked_up), words=None)
 
 
 def _key(label: str, channel: Channel) -> str | float:
@@ -118,7 +125,7 @@ def _taken_as_angles(channel: Channel, angle: Channel, source: str) -> tuple[str
             return ()
     if len(found) < 2:
         return ()
-    unit = "radians" if np.nanmax(np.abs(angle.values)) == max(map(abs, found)) else "degrees"
+    unit = "radians" if largest(angle.values) == max(map(abs, found)) else "degrees"
     shown = ", ".join(f"{value:g}" for value in sorted(found)[:8]) + ", …" * (len(found) > 8)
     return (
         f"{source}: {channel.name!r} holds only {shown}, which look like labels but are taken as "
@@ -136,7 +143,7 @@ def marks(recording: Recording, column: str) -> Channel:
                 f"{recording.source}: {channel.name!r} holds words; name the one that is meant, "
                 f"like {channel.name}={channel.words.names[-1]}"
             )
-        if np.any((channel.values < 0) | (channel.values > 1)):
+        if any(np.any((part < 0) | (part > 1)) for _, part in windows(channel.values)):
             raise InputError(
                 f"{recording.source}: {channel.name!r} holds values outside 0 to 1; "
                 f"if they are labels, name the one that is meant, like {channel.name}=7"
@@ -145,8 +152,8 @@ def marks(recording: Recording, column: str) -> Channel:
     channel = recording.channel(name)
     if channel.words:
         level = mapped(channel, f"{label}=1,*=0", recording.source)
-        return replace(level, values=np.nan_to_num(level.values))
+        return replace(level, values=transformed(level.values, np.nan_to_num))
     try:
-        return replace(channel, values=(channel.values == float(label)).astype(float))
+        return replace(channel, values=transformed(channel.values, partial(np.equal, float(label))))
     except ValueError:
         raise InputError(f"{column!r}: the label after = must be a number") from None

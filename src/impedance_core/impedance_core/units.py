@@ -6,6 +6,7 @@ import unicodedata
 from dataclasses import replace
 
 from impedance_core.errors import InputError
+from impedance_core.mapped import transformed
 from impedance_core.recording import Channel
 
 _POUND, _KILOGRAM = 4.4482216152605, 9.80665  # their weights, N
@@ -85,7 +86,7 @@ def converted(channel: Channel, wanted: str, source: str) -> Channel:
             f"{source}: {channel.name!r} is in {channel.unit}, which cannot be converted to "
             f"{wanted}; choose another column, or convert this one"
         )
-    values = channel.values if scale == 1 else channel.values * scale
+    values = channel.values if scale == 1 else transformed(channel.values, lambda v: v * scale)
     return replace(channel, unit=wanted, values=values)
 
 

@@ -1,6 +1,5 @@
 """Where a reader keeps samples: in memory, or in temporary files that are mapped when used."""
 
-import os
 import tempfile
 from array import array
 from collections.abc import Iterator
@@ -11,7 +10,7 @@ import numpy as np
 
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
-from impedance_core.mapped import Mapped, release, windows
+from impedance_core.mapped import release, temporary, windows
 
 _FILE_BYTES = 2**28  # each mapping holds a file open, so many arrays share one
 _BATCH_VALUES = 2**17
@@ -147,11 +146,8 @@ class _SpooledTable(GrowingTable):
 
 
 def _mapped(size: int) -> np.ndarray:
-    with _needing_space(), tempfile.TemporaryFile() as file:
-        file.truncate(size)
-        if hasattr(os, "posix_fallocate"):  # or a full disk would end the process with a signal
-            os.posix_fallocate(file.fileno(), 0, size)
-        return np.frombuffer(Mapped(file.fileno(), size), np.uint8)
+    with _needing_space():
+        return np.frombuffer(temporary(size), np.uint8)
 
 
 @contextmanager

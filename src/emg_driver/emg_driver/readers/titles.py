@@ -16,7 +16,7 @@ _BASE = (
     r"(?:[numkcμ]?(?:v|n|nm|m|g|s|a|t|w|hz|pa|ohms?|rad|volts?)|(?:milli|micro)volts?|newtons?"
     r"|deg(?:rees?)?|°c?|º|radians?|%\s?\w*|counts?|bits?|adc|lsb|a\.?u\.?|mvc|kgf|lbf?|dps|rpm"
     r"|n[cm]m|dan|[cm]mhg|(?:ft|in|oz|lb[fs]?)[ .·*-]?(?:ft|in|oz|lb[fs]?)|lbs|ft|grados"
-    rf"|bpm|raw|{'|'.join(SECONDS)})(?:\^?-?[23²³])?"
+    rf"|bpm|raw|0 to 1|{'|'.join(SECONDS)})(?:\^?-?[23²³])?"
 )
 _UNIT = re.compile(rf"{_BASE}(?:[ .·*/-]{_BASE}){{0,3}}")
 _ENDING = re.compile(
