@@ -1,4 +1,4 @@
-"""The default AIC-UP calibration against the paper's annealing, on a minute of simulated EMG.
+"""The default and the pooled AIC-UP fits against the annealing, on a minute of simulated EMG.
 
 Usage: python benchmarks/aic_up_fit.py
 """
@@ -15,16 +15,17 @@ def main() -> None:
     settings = PRESETS["ferrante"]
     trial, emg = wrist_trial(60, 8, settings)
     calibrate([trial], emg.names, settings, method="annealing", evaluations=1)  # compiles
+    calibrate([trial], emg.names, settings)
     seconds = {}
-    for method in ("pooled", "annealing"):
+    for method in ("gated", "pooled", "annealing"):
         start = time.perf_counter()
         scores = calibrate([trial], emg.names, settings, method=method).scores
         seconds[method] = time.perf_counter() - start
         print(
-            f"{method}: {seconds[method]:.1f} s, RMS error {scores['training_rmse_rad']:.3f} rad "
+            f"{method}: {seconds[method]:.2f} s, RMS error {scores['training_rmse_rad']:.3f} rad "
             f"in training and {scores['held_out_rmse_rad']:.3f} held out"
         )
-    print(f"ratio {seconds['annealing'] / seconds['pooled']:.1f}")
+    print(*(f"{m}: {seconds['annealing'] / seconds[m]:.0f}× as fast" for m in ("gated", "pooled")))
 
 
 if __name__ == "__main__":

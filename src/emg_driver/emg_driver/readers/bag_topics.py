@@ -1,8 +1,9 @@
 """Turns a bag's messages into signals: blocks of samples, or one sample per message."""
 
+import math
 from array import array
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, is_dataclass
+from dataclasses import dataclass, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from emg_driver.readers import limits, timebase
 from emg_driver.readers.builder import Builder, Signal
 from emg_driver.readers.storage import GrowingTable, Store
 from impedance_core.errors import InputError
+from impedance_core.mapped import release
 from impedance_core.messages import NS_PER_S, Block, StreamInfo, read_stamp
 
 _LONGEST_ARRAY = 256
@@ -94,15 +96,19 @@ class Blocks:
 
 @dataclass
 class _Rows:
-    """Messages of one topic that have the same fields. Times are in s."""
+    """Messages of one topic that have the same fields. Times are in s.
+
+    A row of `values` is the log time, the stamp (NaN if there is none) and the fields.
+    """
 
     ros_type: str
     values: GrowingTable
-    logged: "array[float]" = field(default_factory=lambda: array("d"))
-    stamped: "array[float]" = field(default_factory=lambda: array("d"))
+    first_logged: float
+    first_stamp: float
+    last_stamp: float = math.nan
 
     def has_stamps(self) -> bool:
-        return len(self.stamped) > 1 and self.stamped[-1] > self.stamped[0]
+        return self.last_stamp > self.first_stamp
 
 
 class Series:
@@ -120,31 +126,32 @@ class Series:
         if not numbers:
             return
         key = (topic, tuple(numbers))
+        stamped = hasattr(getattr(message, "header", None), "stamp")
+        times = logged / NS_PER_S, read_stamp(message) / NS_PER_S if stamped else math.nan
         if key not in self._groups:
-            self._groups[key] = _Rows(ros_type, self._store.table(len(numbers)))
+            self._groups[key] = _Rows(ros_type, self._store.table(2 + len(numbers)), *times)
         rows = self._groups[key]
-        rows.logged.append(logged / NS_PER_S)
-        if hasattr(getattr(message, "header", None), "stamp"):
-            rows.stamped.append(read_stamp(message) / NS_PER_S)
-        rows.values.append(np.array([list(numbers.values())]))
+        rows.last_stamp = times[1]
+        rows.values.append(np.array([[*times, *numbers.values()]]))
         self._values += len(numbers)
         limits.check_size(len(self._groups), self._values)
 
     def add_to(self, out: Builder) -> set[str]:
         """Add each field on its header's stamps, else its log times. Return the topics used."""
-        groups = {key: rows for key, rows in self._groups.items() if len(rows.logged) > 1}
-        offsets = [r.stamped[0] - r.logged[0] for r in groups.values() if r.has_stamps()]
+        groups = {key: rows for key, rows in self._groups.items() if rows.values.rows > 1}
+        offsets = [r.first_stamp - r.first_logged for r in groups.values() if r.has_stamps()]
         # Under simulated time, stamps and log times are on different clocks.
         offset = float(np.median(offsets)) if offsets else 0.0
         offset = offset if abs(offset) > _OTHER_CLOCK_S else 0.0
         for (topic, names), rows in groups.items():
             units = _UNITS.get(rows.ros_type.rpartition("/")[2].removesuffix("Stamped"), {})
+            logged, stamped, *columns = rows.values.columns()
             signals = [
                 Signal(topic + name, units.get(f"{name}.".split(".")[1], ""), values)
-                for name, values in zip(names, rows.values.columns(), strict=True)
+                for name, values in zip(names, columns, strict=True)
             ]
-            time = np.asarray(rows.stamped) if rows.has_stamps() else np.add(rows.logged, offset)
-            out.add_stream(signals, time, None)
+            out.add_stream(signals, stamped if rows.has_stamps() else logged + offset, None)
+            release(stamped)
         return {topic for topic, _ in groups}
 
 

@@ -14,6 +14,7 @@ from impedance_core.mapped import release, temporary, windows
 
 _FILE_BYTES = 2**28  # each mapping holds a file open, so many arrays share one
 _BATCH_VALUES = 2**17
+_BATCH_ROWS = 2**13  # a bag fills many narrow tables at once
 
 
 class Store:
@@ -93,7 +94,7 @@ class GrowingTable:
         """Add rows, shape (rows, width)."""
         self.rows += len(rows)
         self._pending.frombytes(rows.astype(float, copy=False).tobytes())
-        if len(self._pending) >= _BATCH_VALUES:
+        if len(self._pending) >= min(_BATCH_VALUES, _BATCH_ROWS * self._width):
             self._flush()
 
     def columns(self) -> list[Array]:
