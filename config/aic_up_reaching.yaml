@@ -2,15 +2,13 @@ format_version: 1
 protocol: aic_up_reaching
 experiment: aic_up_reaching
 description: Reach for targets, freely and through a force field, by AIC-UP or a neural network.
-include: [shared/run.yaml, shared/arm_joints.yaml, shared/movement.yaml]
+include: [shared/wrist.yaml]
 
 arguments:
   controller: {default: aic_up, choices: [aic_up, baseline], description: "which one to test"}
   amputee: {default: "false", choices: ["false", "true"], description: "train on the cue, and ask every ten trials"}
 
 nodes:
-  participant:
-    executable: wrist_participant
   aic_up_controller:
     package: aic_up_controller
     executable: aic_up_controller
@@ -23,10 +21,6 @@ nodes:
     when: {controller: [baseline]}
     replay: true
     parameters: {model: $(model), joint: $(joint)}
-  plant:
-    package: sim_plant
-    executable: puma_joint
-    parameters: {speed: $(speed)}
   protocol:
     executable: aic_up_reaching
     parameters: {controller: $(controller), amputee: $(amputee)}

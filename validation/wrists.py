@@ -71,12 +71,17 @@ def output(method, model, rows, name="q"):
     return per_sample(method.estimator(model).estimate(frames.time, frames.values), len(rows), name)
 
 
-def later_session(method, model, person, session):
-    """Adapt on each file up to the end of its first hold, and score from 2 s after that."""
-    files = [joined(person, session, [label]) for label in (FLEXION, EXTENSION, FIST)]
+def split(person, session, labels=(FLEXION, EXTENSION, FIST)):
+    """Return all files up to the end of their first holds, and each file from 2 s after that."""
+    files = [joined(person, session, [label]) for label in labels]
     ends = [np.argmax((rows[:-1, 8] > 0) & (rows[1:, 8] == 0)) + 1 for rows in files]
     cues = np.vstack([rows[:end] for rows, end in zip(files, ends, strict=True)])
-    parts = [rows[end + 2 * RATE :] for rows, end in zip(files, ends, strict=True)]
+    return cues, [rows[end + 2 * RATE :] for rows, end in zip(files, ends, strict=True)]
+
+
+def later_session(method, model, person, session):
+    """Adapt on the first holds, and score the rest."""
+    cues, parts = split(person, session)
     rows, in_fists = np.vstack(parts), np.repeat([False, False, True], list(map(len, parts)))
     adapted = method.adapt(
         model, [recording(cues)], AdaptSettings(target="flexion", cocontraction="fist")

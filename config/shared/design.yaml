@@ -2,21 +2,15 @@
 format_version: 1
 experiment: design
 description: An experiment of your own.
-include: [shared/run.yaml, shared/arm_joints.yaml, shared/movement.yaml]
+include: [shared/wrist.yaml]
 
 nodes:
-  participant:
-    executable: wrist_participant
   aic_up_controller: null
   controller:
     package: impedance_protocols
     executable: condition_controller
     replay: true
     parameters: {model: $(model), joint: $(joint), guard: $(guard), design: $(design)}
-  plant:
-    package: sim_plant
-    executable: puma_joint
-    parameters: {speed: $(speed)}
   protocol:
     executable: designed
     parameters: {design: $(design), person: $(person)}

@@ -57,16 +57,16 @@ class Player(Source):
                 on_disk=True,
             )
         except InputError as error:
-            raise InputError(_in_run_terms(str(error))) from None
+            raise InputError(in_run_terms(str(error))) from None
         if others:
             raise InputError(
                 f"{params.file}: these are separate trials; play one at a time, "
                 f"like file:={recording.source.replace(' + ', ';')}"
             )
         for note in recording.notes:
-            io.log(_in_run_terms(note))
+            io.log(in_run_terms(note))
         for warning in recording.warnings:
-            io.warn(_in_run_terms(warning))
+            io.warn(in_run_terms(warning))
         model = read_model(params.model) if params.model else {}
         params = _with_columns_of(model, params, recording)
         self._angles = _angles(recording, params, io)
@@ -113,7 +113,7 @@ class Player(Source):
         return block
 
 
-def _in_run_terms(message: str) -> str:
+def in_run_terms(message: str) -> str:
     """The readers name the file commands' `--rate HZ`, which a run takes as `rate:=HZ`."""
     flag = r"(?<!\S)--(rate|true-rate|offset|map)\b(?: |:(?= )|(?=,))?"
     return re.sub(flag, lambda match: match[1].replace("-", "_") + ":=", message)
@@ -161,7 +161,7 @@ def _angles(recording: Recording, params: PlayerParams, io: Io) -> list[Channel]
         angle, notes = labels.target_angle(recording, column.name, params.map)
         angles.append(angle)
         for note in notes:
-            io.warn(_in_run_terms(note))
+            io.warn(in_run_terms(note))
     return angles
 
 

@@ -1,35 +1,61 @@
 """A simulated person who follows the task with their wrist."""
 
-import numpy as np
+from dataclasses import replace
+from typing import Any, Literal
+
+from pydantic import Field
 
 from impedance_core import topics
 from impedance_core.arrays import Array
-from impedance_core.messages import Joints, StreamInfo
+from impedance_core.messages import Joints, StreamInfo, Task
 from impedance_core.source import Source
 from impedance_core.stage import Io
 from sim_plant.participant import ParticipantParams
-from sim_plant.wrist import CHANNELS, Wrist
+from sim_plant.recorded_wrist import RecordedWrist
+from sim_plant.wrist import CHANNELS, REAL_FLICKER, Wrist
 from sim_plant.wrist_operator import WristOperator
 
 
+class SteeringParams(ParticipantParams):
+    joints: int = Field(default=1, ge=1, le=2, description="2 to steer by deviation as well")
+
+
+class WristParams(SteeringParams):
+    variability: Literal["low", "real"] = Field(
+        default="low", description="real makes the envelope vary in a hold as people's does"
+    )
+
+
 class WristParticipant(Source):
-    """Publish eight channels of raw EMG, and the wrist's angle as a goniometer would."""
+    """Publish raw EMG, and the wrist's angles as a goniometer would."""
 
-    PARAMS = ParticipantParams
+    PARAMS: type[SteeringParams] = WristParams
 
-    def __init__(self, params: ParticipantParams, io: Io) -> None:
-        units = ("V",) * len(CHANNELS)
-        super().__init__(params, io, StreamInfo(0, CHANNELS, units, params.rate, simulated=True))
-        self._wrist = Wrist(params.seed, params.rate)
-        self._operator = WristOperator(params.seed)
-        self._publish_angle = io.publisher(topics.PERSON_JOINTS)
+    def __init__(self, params: Any, io: Io) -> None:
+        self._wrist, info = self.body(params, io)
+        super().__init__(params, io, info)
+        self._operators = [WristOperator(params.seed) for _ in range(params.joints)]
+        self._names = ("wrist",) if params.joints == 1 else ("flexion", "deviation")
+        if isinstance(self._wrist, Wrist):
+            self._publish_angles = io.publisher(topics.PERSON_JOINTS)
+
+    def body(self, params: Any, io: Io) -> tuple[Wrist | RecordedWrist, StreamInfo]:
+        """Return what makes the EMG, and its channels."""
+        wrist = Wrist(params.seed, params.rate, REAL_FLICKER * (params.variability == "real"))
+        return wrist, StreamInfo(0, CHANNELS, ("V",) * len(CHANNELS), params.rate, simulated=True)
 
     def produce(self, first: int, count: int) -> Array:
-        intent, cocontraction = self._operator.decide(self.task, count / self.info.rate_hz)
-        deviation = sum(self.task.target[1:2]) if self.task else 0.0
+        task, seconds = self.task or Task(), count / self.info.rate_hz
+        intent, cocontraction = self._operators[0].decide(task, seconds)
+        deviation = sum(task.target[1:2])
+        for operator in self._operators[1:]:
+            sideways = replace(task, target=task.target[1:], cursor=task.cursor[1:])
+            deviation, alarm = operator.decide(sideways, seconds)
+            cocontraction = max(cocontraction, alarm)
         emg = self._wrist.step(intent, cocontraction, count, deviation)
-        stamp = self.stamp_of(first + count - 1)
-        self._publish_angle(Joints(stamp, ("wrist",), np.array([self._wrist.angle])))
+        if isinstance(self._wrist, Wrist):
+            angles = self._wrist.angles[: len(self._names)]
+            self._publish_angles(Joints(self.stamp_of(first + count - 1), self._names, angles))
         return emg
 
 
