@@ -15,12 +15,16 @@ nodes:
     when: {controller: [aic_up]}
     replay: true
     parameters: {model: $(model)}
+    parameters_when:
+      adapt=true: {model: ""}
   baseline_controller:
     package: aic_up_controller
     executable: baseline_controller
     when: {controller: [baseline]}
     replay: true
     parameters: {model: $(model), joint: $(joint)}
+    parameters_when:
+      adapt=true: {model: ""}
   protocol:
     executable: aic_up_reaching
     parameters: {controller: $(controller), amputee: $(amputee)}

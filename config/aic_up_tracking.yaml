@@ -42,6 +42,8 @@ nodes:
     executable: aic_up_controller
     replay: true
     parameters: {model: $(model)}
+    parameters_when:
+      adapt=true: {model: ""}
   protocol:
     executable: aic_up_tracking
     parameters: {design: $(design), person: $(person)}

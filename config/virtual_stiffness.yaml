@@ -2,7 +2,7 @@ format_version: 1
 protocol: virtual_stiffness
 experiment: virtual_stiffness
 description: Force moves a cursor, and the null space of the EMG-to-force matrix steadies it.
-include: [shared/run.yaml]
+include: [shared/run.yaml, shared/adapt.yaml]
 
 arguments:
   preset: {default: borzelli}
@@ -18,11 +18,15 @@ nodes:
     executable: emg_to_force
     replay: true
     parameters: {model: $(model)}
+    parameters_when:
+      adapt=true: {model: ""}
   null_space_stiffness:
     package: virtual_stiffness
     executable: null_space_stiffness
     replay: true
     parameters: {model: $(model)}
+    parameters_when:
+      adapt=true: {model: ""}
   cursor:
     package: sim_plant
     executable: force_cursor

@@ -11,6 +11,8 @@ nodes:
     executable: condition_controller
     replay: true
     parameters: {model: $(model), joint: $(joint), guard: $(guard), design: $(design)}
+    parameters_when:
+      adapt=true: {model: ""}
   protocol:
     executable: designed
     parameters: {design: $(design), person: $(person)}

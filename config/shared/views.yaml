@@ -25,6 +25,13 @@ programs:
         tasks: ["questions = none", "* = angle 1.3 rad"]
         force_scale: 40
         stiffness_scale: 600
+      experiment=aic_up_two_joints:
+        robot: *puma
+        tip: tool0
+        task_joints: [joint2, joint1]
+        tasks: ["* = wrist 1 rad"]
+        force_scale: 40
+        stiffness_scale: 600
       experiment=tele_impedance:
         robot: *puma
         tip: tool0
@@ -67,7 +74,7 @@ programs:
     when:
       view: [rviz, desktop]
       protocol:
-        [aic_up_tracking, aic_up_reaching, design, tele_impedance, nms_isometric, nms_admittance, ramp_impedance]
+        [aic_up_tracking, aic_up_reaching, aic_up_two_joints, design, tele_impedance, nms_isometric, nms_admittance, ramp_impedance]
     from_files: [robot_description]
     parameters: {robot_description: *puma, ignore_timestamp: true}
     parameters_when:

@@ -1,6 +1,6 @@
 # The simulated person of the protocols in which a wrist moves the robot's joints.
 format_version: 1
-include: [shared/run.yaml, shared/arm_joints.yaml, shared/movement.yaml]
+include: [shared/run.yaml, shared/arm_joints.yaml, shared/movement.yaml, shared/adapt.yaml]
 
 arguments:
   holds: {description: "recordings of a real person's holds, to make the simulated EMG from; join them with ;"}

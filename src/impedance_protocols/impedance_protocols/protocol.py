@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from emg_processing import Preprocessing
 from emg_processing.params import FilterParams
@@ -87,6 +87,15 @@ class CuedParams(ProtocolParams):
     """Parameters of a protocol that calibrates by cues, and can also just watch a recording."""
 
     passive: bool = Field(default=False, description="give no tasks: the EMG is a recording")
+    adapt: bool = Field(default=False, description="begin by correcting the model for today")
+
+    @model_validator(mode="after")
+    def _can_adapt(self) -> "CuedParams":
+        if self.adapt and self.passive:
+            raise ValueError("adapt: a recording cannot follow cues; use `myoimp adapt` on it")
+        if self.adapt and not self.model:
+            raise ValueError("adapt: there is no model to correct; add model:=MODEL")
+        return self
 
     def check_model(self, method: str) -> None:
         """Refuse a recording without a model, which `myoimp calibrate METHOD` would make."""
@@ -275,6 +284,13 @@ class Protocol(Stage):
         for line in warnings:
             self.io.log(line, "warning")
 
+    def keep_note(self, kind: str, text: str) -> None:
+        """Store a text in the session, with the time, the block and the trial."""
+        if self._out:
+            now = datetime.now().astimezone().isoformat(timespec="seconds")
+            place = {"stamp": self.frame.stamp, "block": self._block, "trial": self._trial}
+            append_trial(self._out, {"at": now, **place, "kind": kind, "text": text}, NOTES_FILE)
+
     def stamped(self, model: ModelT) -> ModelT:
         """Return a model fitted in this run, with the units and the levels of the run's EMG."""
         chain = getattr(model, "preprocessing", None)
@@ -324,10 +340,7 @@ class Protocol(Stage):
 
     def _note(self, kind: str, text: str) -> None:
         self.io.log(f"{kind} in {self._block}, trial {self._trial}" + f": {text}" * bool(text))
-        if self._out:
-            now = datetime.now().astimezone().isoformat(timespec="seconds")
-            place = {"stamp": self.frame.stamp, "block": self._block, "trial": self._trial}
-            append_trial(self._out, {"at": now, **place, "kind": kind, "text": text}, NOTES_FILE)
+        self.keep_note(kind, text)
 
     def _paced(self, task: Task) -> Task:
         """Add what every protocol's screen shows."""

@@ -1,7 +1,7 @@
 """Turning sessions into summary.json and report.html."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 from types import ModuleType
@@ -17,7 +17,7 @@ from impedance_core.hosting import WARNING
 from impedance_core.messages import Status, to_json
 from impedance_core.models import read_model
 from impedance_core.session.folder import Session
-from impedance_core.session.progress import NOTES_FILE, read_lines
+from impedance_core.session.progress import ADAPTATION, NOTES_FILE, read_lines
 from impedance_protocols.quality_report import add_guard, add_quality
 from impedance_protocols.tuning_report import add_changes, changed_names, changes_of
 from impedance_viz.report import Report
@@ -63,7 +63,7 @@ def _about(sessions: Sequence[Session]) -> dict[str, str]:
 
 
 def _add_notes(sessions: Sequence[Session], report: Report) -> None:
-    """Add the experimenter's notes, and each trial that was repeated or skipped."""
+    """Add the experimenter's notes, each trial given up, and what adapting found."""
     notes = [
         {"person": person_of(session), **note}
         for session in sessions
@@ -75,7 +75,9 @@ def _add_notes(sessions: Sequence[Session], report: Report) -> None:
     kinds = [note.get("kind") for note in notes]
     if counts := [f"{kind}: {kinds.count(kind)}" for kind in ("repeat", "skip") if kind in kinds]:
         report.notices.append(f"The experimenter gave up trials ({', '.join(counts)}).")
-    report.heading("The experimenter's notes")
+    if ADAPTATION in kinds and len(sessions) == 1:
+        report.notices.append(f"Adapting: {notes[kinds.index(ADAPTATION)].get('text')}.")
+    report.heading("Notes")
     titles = ["person", "at", "block", "trial", "kind", "text"]
     report.table(titles, [[note.get(key) for key in titles] for note in notes])
 
@@ -97,6 +99,23 @@ def add_trials(session: Session, report: Report) -> None:
         report.results["trials"] = cells
         report.heading("Trials")
         report.table(titles, [[trial.get(key) for key in titles] for trial in cells])
+
+
+def add_with_spread(
+    sessions: Sequence[Session],
+    report: Report,
+    words: Mapping[str, str],
+    scores: Sequence[Mapping[str, float]],
+) -> dict[str, float]:
+    """Add a table of each session's `scores`, with their mean and SD, and return the means."""
+    table = np.array([[own[key] for key in words] for own in scores])
+    known = np.ma.masked_invalid(table)
+    mean, spread = known.mean(axis=0).filled(np.nan), known.std(axis=0, ddof=1).filled(np.nan)
+    rows = [(session.path.name, *row) for session, row in zip(sessions, table, strict=True)]
+    report.table(["session", *words.values()], [*rows, ("mean", *mean), ("SD", *spread)])
+    for key, *figures in zip(words, table.T, mean, spread, strict=True):
+        report.results[key] = dict(zip(("sessions", "mean", "sd"), figures, strict=True))
+    return dict(zip(words, mean.tolist(), strict=True))
 
 
 def report_session(session: Session, **more: Any) -> list[str]:

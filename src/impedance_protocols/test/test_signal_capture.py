@@ -6,7 +6,7 @@ from impedance_core import topics
 from impedance_core.local import LocalGraph
 from impedance_core.messages import Block, Joints, StreamInfo, to_stamp
 from impedance_core.stage import Stage
-from impedance_protocols.ramp.capture import BlockCapture, JointCapture
+from impedance_protocols.capture import BlockCapture, JointCapture
 
 
 def capturing(kind, topic):

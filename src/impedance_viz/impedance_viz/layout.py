@@ -13,7 +13,7 @@ from impedance_core.errors import InputError
 from impedance_core.messages import Task
 from impedance_core.stage import Params
 
-KINDS = ("none", "angle", "arm", "direction", "level", "plane", "space")
+KINDS = ("none", "angle", "arm", "direction", "level", "plane", "space", "wrist")
 _BY_LENGTH = {1: "angle", 2: "plane", 3: "space"}
 _TASK_CENTRE = np.array([0.0, 0.07, -0.05])  # m, from where the tool starts
 

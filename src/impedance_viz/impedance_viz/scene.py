@@ -151,7 +151,7 @@ class Scene:
         ]
 
     def _aim(self, aim: Aim, angles: dict[str, float], tip: Array) -> Iterator[Shape]:
-        on_joints = aim.kind in ("angle", "arm")
+        on_joints = aim.kind in ("angle", "arm", "wrist")
         if self.robot:
             yield ball("actual", tip, 0.02, COLORS["actual"])
         if self.robot and on_joints and len(aim.target):

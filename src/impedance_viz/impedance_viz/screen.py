@@ -166,6 +166,17 @@ def _angle(aim: Aim, person: _Person) -> Iterator[str]:
     yield from _marks(aim, place, reach)
 
 
+def _wrist(aim: Aim, person: _Person) -> Iterator[str]:
+    """Where the fingers point, with the thumb up: flexion sideways, and deviation up and down."""
+    scale = 1.5 * _RADIUS / aim.span * np.array([person.flexion, -1.0])
+    ends = {"flex": (1, 0), "extend": (-1, 0), "thumb": (0, 0.6), "little finger": (0, -0.6)}
+    for words, end in ends.items():
+        point = aim.span * scale * end
+        yield _line([(0, 0), point], width=1)
+        yield _text(point + np.array([0, -10 if end[1] > 0 else 20]), person.words(words))
+    yield from _marks(aim, lambda angles: scale * _padded(angles, 2), abs(scale[0]))
+
+
 def _arm(aim: Aim, person: _Person) -> Iterator[str]:
     """An arm from the side, at the angles of shoulder and elbow."""
 
@@ -234,4 +245,5 @@ _DRAW = {
     "level": _level,
     "plane": _vector,
     "space": _vector,
+    "wrist": _wrist,
 }

@@ -77,7 +77,8 @@ class RecordedWrist:
         cues = np.array([hold.cue for hold in holds[1:]])
         self._per_cue = cues / (cues**2).sum(axis=1, keepdims=True)
         self._efforts = np.zeros(len(cues))
-        self._places = np.random.default_rng([seed, 4]).integers([len(h.emg) for h in holds])
+        rng = np.random.default_rng([seed, 4])
+        self._places = [int(rng.integers(len(hold.emg))) for hold in holds]
 
     def step(
         self, intent: float, cocontraction: float, count: int, deviation: float = 0.0
@@ -90,8 +91,8 @@ class RecordedWrist:
         # A hold has the resting EMG in it already.
         rest = np.sqrt(np.maximum(1 - (efforts**2).sum(axis=1), 0))
         samples = [
-            hold.emg.take(range(place, place + count), axis=0, mode="wrap")
-            for hold, place in zip(self._holds, self._places.tolist(), strict=True)
+            hold.emg[np.arange(place, place + count) % len(hold.emg)]
+            for hold, place in zip(self._holds, self._places, strict=True)
         ]
-        self._places = (self._places + count) % [len(hold.emg) for hold in self._holds]
+        self._places = [place + count for place in self._places]
         return np.asarray(np.einsum("sh,hsc->sc", np.c_[rest, efforts], samples))

@@ -1,6 +1,7 @@
 """Play a recording, in any format that `emg_driver.read` knows, as if it were live."""
 
 import re
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -140,10 +141,12 @@ def _with_columns_of(model: dict, params: PlayerParams, recording: Recording) ->
     columns = {k: v for k, v in model.get("columns", {}).items() if k in PlayerParams.model_fields}
     if params.target or params.map or not columns.get("target"):
         return params
-    for key, check in (
-        ("target", lambda column: labels.target_angle(recording, column, columns.get("map", ""))),
-        ("cocontraction", lambda column: labels.marks(recording, column)),
-    ):
+
+    def angles(names: str) -> None:
+        for column in recording.select(names):
+            labels.target_angle(recording, column.name, columns.get("map", ""))
+
+    for key, check in (("target", angles), ("cocontraction", partial(labels.marks, recording))):
         try:
             check(columns.get(key, ""))
         except InputError:

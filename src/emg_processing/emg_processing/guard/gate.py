@@ -88,7 +88,7 @@ class Gate:
             return
         if afresh or self._check is None:
             self._check = EmgCheck(settings, rate_hz, len(names))
-        self._check.expect(settings)
+        self._check.expect(settings if model else settings.changed(rest=None, mvc=None))
         spare = model.get("spare_channels") or ()
         at_once = model.get("spare_at_once", len(names) // 4) if spare else 0
         lag_s = 2 / settings.smoothing_hz if settings.smoothing == "lowpass" else settings.window_s

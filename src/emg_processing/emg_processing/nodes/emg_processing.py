@@ -35,6 +35,9 @@ class ProcessingParams(GateParams, FilterParams):
     check: bool = Field(
         default=True, description="refuse EMG whose kind or gain is far from the given model's"
     )
+    adapt: bool = Field(
+        default=False, description="the given model is yet to be corrected, so its levels are void"
+    )
 
     @classmethod
     def as_stored(cls, parameters: Mapping[str, Any]) -> dict[str, Any]:
@@ -66,6 +69,7 @@ class EmgProcessing(Stage):
         super().__init__(params, io)
         self._slot = ModelSlot(io, params.model, _parse)
         self._needs = self._slot.current or _Needs("", (), params.preprocessing, {})
+        self._void = params.adapt
         self._info = StreamInfo()
         self._columns: list[int] | slice = []
         self._names: tuple[str, ...] = ()
@@ -83,7 +87,7 @@ class EmgProcessing(Stage):
         changed = bool(self._info.names)
         self._info, self._last = info, None
         self._restart(strict=not changed)
-        if self.params.check and self._needs.expected and not changed:
+        if self.params.check and not self._void and self._needs.expected and not changed:
             self._check = LiveCheck(self._needs.expected, info.rate_hz)
         if changed:
             self._fault("stream changes")
@@ -115,7 +119,8 @@ class EmgProcessing(Stage):
 
     def _guard(self, afresh: bool) -> None:
         needs = self._needs
-        self._gate.begin(needs.settings, self._info.rate_hz, self._names, needs.content, afresh)
+        model = {} if self._void else needs.content
+        self._gate.begin(needs.settings, self._info.rate_hz, self._names, model, afresh)
 
     def _on_block(self, block: Block) -> None:
         lost = self._lost_before(block) if len(block.values) else None
@@ -170,7 +175,7 @@ class EmgProcessing(Stage):
         self._gate.send(values, rows, stamps, frames)
 
     def _adopt(self, needs: _Needs) -> None:
-        old, self._needs = self._needs.settings, needs
+        old, self._needs, self._void = self._needs.settings, needs, False
         same_filters = old.changed(rest=needs.settings.rest, mvc=needs.settings.mvc)
         if needs.channels == self._names and same_filters == needs.settings:
             self._stream.normalise(needs.settings)

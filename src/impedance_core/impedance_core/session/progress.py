@@ -14,6 +14,8 @@ FORMAT_VERSION = 1
 PROGRESS_FILE, TRIALS_FILE, MODEL_FILE = "progress.json", "trials.jsonl", "model.yaml"
 #: The experimenter's notes, repeats and skips, a line each like the trials.
 NOTES_FILE = "notes.jsonl"
+#: The kind of the note that says what the block `adapt` found.
+ADAPTATION = "adaptation"
 
 
 @dataclass

@@ -16,12 +16,13 @@ from aic_up_controller.method import describe
 from emg_processing.method import load_model, method_of
 from impedance_core import topics
 from impedance_core.errors import InputError, SettingError
-from impedance_core.messages import NS_PER_S, Task
+from impedance_core.messages import Task
 from impedance_core.model_slot import NOTICE_S, announcement
 from impedance_core.models import read_model
-from impedance_core.recording import Channel, Recording
+from impedance_core.recording import Recording
 from impedance_core.session.folder import Session
 from impedance_core.stage import Io
+from impedance_protocols.capture import BlockCapture
 from impedance_protocols.design.checks import (
     COLUMNS,
     fit_settings,
@@ -35,7 +36,6 @@ from impedance_protocols.design.order import Step, counterbalanced, number_of, s
 from impedance_protocols.design.phase import RunningPhase
 from impedance_protocols.protocol import RangeParams, Script
 from impedance_protocols.questionnaire import Form
-from impedance_protocols.ramp.capture import BlockCapture
 from impedance_protocols.wrist.protocol import RELAX, WristProtocol
 
 #: The condition of a block that names none.
@@ -126,6 +126,7 @@ class Designed(WristProtocol):
         if params.passive:
             yield "recording", self.watch()
             return
+        yield from self.adapting()
         fits_main = not params.model and len(self._others) < len(design.conditions)
         if self._emg or fits_main:
             yield "calibration", self._calibration()
@@ -203,23 +204,9 @@ class Designed(WristProtocol):
     def _recording(self, capture: BlockCapture) -> Recording:
         """Return the calibration's raw EMG, with `COLUMNS`."""
         frames = self.memory["calibration"]
-        stamps = np.array(frames["stamps"])
-        step = float(np.median(np.diff(stamps)))
-        emg = capture.take(stamps[0] - round(step), stamps[-1] + 1)
-        time = (stamps - stamps[0] + step) / NS_PER_S
-        # What a pause or a repeat left out has no target.
-        grid = np.arange(time[0], time[-1] + 1e-6, step / NS_PER_S)
-        nearest = np.searchsorted(time, grid - step / NS_PER_S / 2).clip(max=len(time) - 1)
-        gap = np.where(np.abs(time[nearest] - grid) < step / NS_PER_S, 0.0, np.nan)
-        columns = [
-            Channel(
-                name, unit, NS_PER_S / step, np.array(frames[key], float)[nearest] + gap, time[0]
-            )
-            for (key, name), unit in zip(COLUMNS.items(), ("rad", ""), strict=True)
-        ]
-        return Recording(
-            "the calibration", "session", (*emg, *columns), simulated=capture.simulated
-        )
+        named = zip(COLUMNS.items(), ("rad", ""), strict=True)
+        columns = {(name, unit): frames[key] for (key, name), unit in named}
+        return capture.recording("the calibration", frames["stamps"], columns)
 
     def _fit_others(self, recording: Recording) -> dict[str, Any]:
         names = [channel.name for channel in recording.channels[: -len(COLUMNS)]]

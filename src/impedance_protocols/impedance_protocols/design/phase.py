@@ -11,7 +11,7 @@ from impedance_core.plant_commands import JointPush
 from impedance_core.scores import r_squared, rmse
 from impedance_protocols.design.format import STRONGEST, ForceField, Phase
 from impedance_protocols.wrist.movement_measures import sparc
-from impedance_protocols.wrist.reach import Sample
+from impedance_protocols.wrist.reach import Dwell, Sample
 
 #: What each measure is, with its unit.
 MEASURES = {
@@ -28,7 +28,6 @@ MEASURES = {
     "sparc": "smoothness (SPARC)",
 }
 _NOISE_HZ = np.array([0.2, 0.37, 0.61, 0.97, 1.49])
-_INSTANT_S = 1e-6
 
 
 class RunningPhase:
@@ -54,8 +53,7 @@ class RunningPhase:
         self.seconds = rng.uniform(*phase.time) if phase.time[0] < phase.time[1] else phase.time[0]
         self._noise = rng.uniform(0, turn, len(_NOISE_HZ)) if field.noise else 0 * _NOISE_HZ
         self._rows: list[tuple[float, ...]] = []
-        self._entered: float | None = None
-        self._near_misses, self._reached_at = 0, math.nan
+        self._dwell, self._reached_at = Dwell(phase.tolerance), math.nan
 
     def target(self, time: float) -> float:
         """Return the target's angle (rad) at a time (s) of the phase."""
@@ -84,9 +82,11 @@ class RunningPhase:
         self._rows.append(
             (now.time, target, torque, now.q, now.qd, now.reference, now.stiffness, now.damping)
         )
-        if self.phase.dwell and self._dwelt(now, target):
-            self._reached_at = now.time
-            return None
+        if self.phase.dwell:
+            self._dwell.add(now.time, abs(now.q - target), math.isfinite(now.reference))
+            if self._dwell.lasted(self.phase.dwell, now.time):
+                self._reached_at = now.time
+                return None
         shown = self.shown(now.time, now.q)
         return JointPush(push=torque).onto(shown) if torque else shown
 
@@ -107,7 +107,7 @@ class RunningPhase:
         return {
             "success": success,
             "time_s": self._reached_at if success else self.seconds,
-            "near_misses": self._near_misses,
+            "near_misses": self._dwell.near_misses,
             "r2": r_squared(target, q),
             "rmse_rad": rmse(target, q),
             "stiffness": _mean(stiffness),
@@ -117,18 +117,6 @@ class RunningPhase:
             "peak_speed": float(np.abs(speed).max()),
             "sparc": sparc(speed, 1 / step_s),
         }
-
-    def _dwelt(self, now: Sample, target: float) -> bool:
-        if not math.isfinite(now.q + now.reference):
-            # Without EMG the robot holds still by itself, which is neither a dwell nor a miss.
-            self._entered = None
-        elif abs(now.q - target) > self.phase.tolerance:
-            self._near_misses += self._entered is not None
-            self._entered = None
-        elif self._entered is None:
-            self._entered = now.time
-        since = -math.inf if self._entered is None else now.time - self._entered
-        return since + _INSTANT_S >= self.phase.dwell
 
     def _torque(self, now: Sample, target: float) -> float:
         field, torque = self._field, self.phase.push

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from emg_processing.adapting import AdaptSettings
 from impedance_core import topics
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
@@ -22,8 +23,9 @@ from impedance_core.messages import Joints, Task
 from impedance_core.params import tunable
 from impedance_core.plant_commands import CursorSetup
 from impedance_core.stage import Io
+from impedance_protocols.adapting import AdaptingProtocol, Cued
 from impedance_protocols.force.fit import fit_frames, normalised
-from impedance_protocols.protocol import CuedParams, Protocol, Script
+from impedance_protocols.protocol import CuedParams, Script
 from virtual_stiffness import ForceEstimator, ForceModel
 from virtual_stiffness.method import describe
 
@@ -71,7 +73,7 @@ def _average(values: Sequence[Array]) -> Array:
     return np.asarray(np.ma.masked_invalid(values).mean(axis=0).filled(np.nan))
 
 
-class VirtualStiffness(Protocol):
+class VirtualStiffness(AdaptingProtocol):
     """Reach force targets, and steady a shaken cursor by co-contracting.
 
     `memory` holds `cursor`, the cursor node's setup, and until the last fit `channels`, their
@@ -85,6 +87,13 @@ class VirtualStiffness(Protocol):
         params.check_model("force")
         if not all(0 <= shake <= 1 for shake in params.shake):
             raise InputError("shake is in fractions of MVF; give values from 0 to 1")
+        if params.adapt:
+            model = ForceModel.load(params.model)
+            if model.postures or len(model.targets) > 3:
+                raise InputError(
+                    f"{params.model}: adapt:=true measures three forces at one posture; "
+                    "correct this model by `myoimp adapt`"
+                )
         person = (topics.PERSON_WRENCH, topics.PERSON_STIFFNESS)
         ours = (topics.ESTIMATED_WRENCH, topics.VIRTUAL_STIFFNESS, topics.CURSOR)
         super().__init__(params, io, [*person, *ours])
@@ -121,6 +130,7 @@ class VirtualStiffness(Protocol):
             yield "recording", self._watch()
             return
         yield "mvf", self._maximal(dodecahedron()[: 20 if paper else 8], 2.0 if paper else 1.0)
+        yield from self.adapting()  # its targets need the MVF, which needs no model
         yield "force_control", self._targets(60 if paper else 20, 0.0)
         yield "fit", self._calibrate(last=not params.refit)
         yield "cocontraction", self._cocontract(15 if paper else 3)
@@ -128,6 +138,29 @@ class VirtualStiffness(Protocol):
             yield "refit", self._calibrate(last=True)
         for number, shake in enumerate(params.shake, 1):
             yield f"perturbed_{number}", self._targets(60 if paper else 4, shake)
+
+    def cue(self, model: ForceModel) -> Script[Cued]:
+        """Ask for a force towards each corner of a cube, and keep those measured once steady."""
+
+        def effort(target: Array) -> Script[list[Any]]:
+            words, rows = "Reach the target and stay in it.", []
+            task = Task(
+                phase="reach", instruction=words, target=target.tolist(), tolerance=TOLERANCE
+            )
+            yield from self._announce(task)
+            for shown, seconds in ((task, 2.5), (RELAX, 1.8)):
+                for t in self.during(seconds, shown=True):
+                    # The envelopes lag the force, so a change would pass for an error.
+                    rows.append((self.frame.stamp, *self.now.force + (0 if t > 1.2 else np.nan)))
+                    yield self._shown(shown, 0.0)
+            return rows
+
+        rows: list[Any] = []
+        for target in self.counted(self.rng.permutation(TARGET_RADIUS * dodecahedron()[:8])):
+            rows += yield from self.required(partial(effort, target))
+        stamps, *forces = zip(*rows, strict=True)
+        columns = {(f"force{n}", "N"): forces[n] for n in range(len(model.targets))}
+        return Cued(stamps, {**columns}, AdaptSettings(target=",".join(n for n, _ in columns)))
 
     def _watch(self) -> Script[None]:
         largest = 0.0
@@ -143,6 +176,8 @@ class VirtualStiffness(Protocol):
             yield RELAX
         rest, tare = _average([r.envelope for r in resting]), _average([r.force for r in resting])
         sensed = bool(np.isfinite(tare).all())
+        if not sensed and self.params.adapt:
+            raise InputError("no force is measured, so nothing can be adapted; add force:=SENSOR")
         if not sensed and not self.params.model:
             raise InputError(
                 "no force is measured, so H cannot be fitted; add force:=SENSOR or model:=MODEL"

@@ -19,8 +19,8 @@ from impedance_core.messages import Task, to_stamp
 from impedance_core.plant_commands import HandleCommand
 from impedance_core.recording import Channel, Recording
 from impedance_core.stage import Io
+from impedance_protocols.capture import BlockCapture, JointCapture
 from impedance_protocols.protocol import CuedParams, Protocol, Script
-from impedance_protocols.ramp.capture import BlockCapture, JointCapture
 from impedance_protocols.ramp.design import (
     DIRECTIONS,
     LEVELS,

@@ -29,7 +29,6 @@ _INTRODUCTIONS = {
     "free": "The test begins.",
     "perturbed": "From now on, a force may disturb the cursor.",
 }
-_SETTLED_S, _LONGEST_RETURN_S = 1.0, 5.0
 _AMPUTEE_ASKED_EVERY = 10  # trials
 Either = AicUpModel | BaselineModel
 MODELS: dict[str, type[Either]] = {"aic_up": AicUpModel, "baseline": BaselineModel}
@@ -92,7 +91,7 @@ class AicUpReaching(WristProtocol):
         super().__init__(params, io)
         if params.resume and (fitted := Path(params.resume, MODEL_FILE)).exists():
             MODELS[params.controller].load(fitted)  # refuses a change of controller
-        if params.model and not params.passive:
+        if params.model and not params.passive and "pair" not in self.memory:
             self._adopt(MODELS[params.controller].load(params.model))
             if not (params.max_torque or self.memory["max_torque"]):
                 raise InputError(
@@ -105,6 +104,7 @@ class AicUpReaching(WristProtocol):
         if params.passive:
             yield "recording", self.watch()
             return
+        yield from self.adapting()
         if not params.model:
             rounds, sideways = (5, 3) if paper else (1, 1)
             yield "calibration", self.collect(rounds, params.amputee, sideways)
@@ -128,6 +128,10 @@ class AicUpReaching(WristProtocol):
         self.say_fit((), both[0].warnings)
         self._adopt(models[params.controller])
         return models[params.controller]
+
+    def adapted(self, model: Either) -> None:
+        """The field stays that of the calibration, so that days compare."""
+        self.memory["pair"] = pair_of(model)
 
     def _adopt(self, model: Either) -> None:
         self.memory.update(max_torque=model.scores.get("max_torque") or 0.0, pair=pair_of(model))
@@ -154,7 +158,7 @@ class AicUpReaching(WristProtocol):
         yield from self.announce(shown, RELAX)
         yield from self._reach(reach, shown)
         self.record(**reach.measures())
-        yield from self._return()
+        yield from self.come_back(self.params.radius / 2)
 
     def _reach(self, reach: Reach, shown: Task) -> Script[None]:
         for time in self.during(math.inf):
@@ -164,16 +168,6 @@ class AicUpReaching(WristProtocol):
             cursor = [sample.q] if math.isfinite(sample.q) else []
             task = replace(shown, phase="dwell" if reach.inside else "reach", cursor=cursor)
             yield JointPush(push=reach.push(sample.q)).onto(task)
-
-    def _return(self) -> Script[None]:
-        """Rest until the robot has settled near zero, but go on if it never does."""
-        last_away = 0.0
-        for time in self.during(_LONGEST_RETURN_S):
-            if not abs(self.now.q) < self.params.radius / 2:
-                last_away = time
-            if time - last_away >= _SETTLED_S:
-                return
-            yield RELAX
 
 
 main = AicUpReaching.main

@@ -1,4 +1,4 @@
-"""Smoothness, mutual information and Fitts's index of difficulty."""
+"""Smoothness, mutual information, path efficiency and Fitts's index of difficulty."""
 
 import math
 
@@ -57,3 +57,12 @@ def mutual_information(x: Array, y: Array) -> float:
 def index_of_difficulty(distance: float, radius: float) -> float:
     """Return log₂(1 + D/W) in bits, where the width W is twice the target's radius."""
     return math.log2(1 + abs(distance) / (2 * radius))
+
+
+def path_efficiency(path: Array) -> float:
+    """Return the distance between a path's ends over its length; 1 is a straight line.
+
+    `path` is (samples, dimensions). NaN if nothing moves or a sample is missing.
+    """
+    length = float(np.linalg.norm(np.diff(path, axis=0), axis=1).sum())
+    return math.dist(path[0], path[-1]) / length if length > 0 else math.nan

@@ -1,4 +1,4 @@
-"""What protocols share in which a wrist drives one robot joint: their inputs and calibration."""
+"""What protocols share in which a wrist drives a robot's joints: their inputs and calibration."""
 
 import math
 import shlex
@@ -6,28 +6,37 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import chain, product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from aic_up_controller import Trial
+from aic_up_controller import AicUpModel, Trial
+from aic_up_controller.baseline import BaselineModel
+from aic_up_controller.training import REACH
+from emg_processing.adapting import AdaptSettings
 from impedance_core import topics
+from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 from impedance_core.messages import Joints, Task
-from impedance_core.models import Model
+from impedance_core.models import Model, read_model
 from impedance_core.stage import Io
-from impedance_protocols.protocol import Protocol, Script
+from impedance_protocols.adapting import AdaptingProtocol, Cued
+from impedance_protocols.protocol import Script
 from impedance_protocols.questionnaire import Form, read_forms
 from impedance_protocols.wrist.reach import Sample
 
 RELAX = Task(phase="rest", instruction="Relax.", target=[0.0])
 FIST = "Make a firm fist, with a straight wrist."
 _REACH = 0.8  # rad
-_SWEEP_S = 6.0
+_SWEEP_S, _HOLD_S = 6.0, 5.0
+_HOLD = "Bend your wrist to the target, and hold it there firmly."
+_SETTLED_S, _LONGEST_RETURN_S = 1.0, 5.0
 _SIDEWAYS_REACH = 0.35  # rad
 _GRIPS = {0.0: "a loose hand", 0.25: "a light fist", 0.5: "a firmer fist"}
 _SIDEWAYS = "Follow the target sideways, towards your thumb and your little finger."
+_CIRCLE = "Follow the target around the circle."
 _QUESTIONS = Task(phase="questions", instruction="Relax, and please answer a few questions.")
 
 
@@ -48,18 +57,26 @@ def _first(joints: Joints | None) -> float:
     return float(joints.position[0]) if joints and len(joints.position) else math.nan
 
 
-class WristProtocol(Protocol):
-    """A subclass supplies `fit` and `blocks`, and has `RangeParams`."""
+class WristProtocol(AdaptingProtocol):
+    """A subclass supplies `fit` and `blocks`, and has `RangeParams`.
+
+    Attributes:
+        JOINTS: 1 for flexion, or 2 for radial deviation as well.
+    """
 
     COUNTED = True
+    JOINTS: ClassVar[int] = 1
 
     def __init__(self, params: Any, io: Io) -> None:
         params.check_model("aic-up")
+        if params.adapt and read_model(params.model).get("kind") not in ("aic-up", "baseline"):
+            raise InputError(f"{params.model}: is no wrist's model; correct it by `myoimp adapt`")
         person = [topics.PERSON_JOINTS, topics.PERSON_CUE]
         robot = [topics.JOINT_STATES, topics.JOINT_REFERENCE, topics.JOINT_GAINS]
         super().__init__(params, io, [*person, *robot])
 
     def start(self) -> None:
+        super().start()
         if self.params.resume and self._out:
             for form in read_forms(Path(self.params.resume)):
                 if form.block in self._progress.finished:
@@ -69,6 +86,15 @@ class WristProtocol(Protocol):
     def now(self) -> Reading:
         """The state at the current frame."""
         return Reading(*map(_first, self.seen))
+
+    @property
+    def each_joint(self) -> Array:
+        """The fields of `now` as rows, with a column for each of `JOINTS`."""
+        values = np.full((len(self.seen), self.JOINTS), math.nan)
+        for row, joints in zip(values, self.seen, strict=True):
+            known = joints.position[: self.JOINTS] if joints else []
+            row[: len(known)] = known
+        return values
 
     def sample(self, time: float, pair: Sequence[str] = ()) -> Sample:
         """Return the robot's state and command. `pair` are the channels of co-activation."""
@@ -102,23 +128,35 @@ class WristProtocol(Protocol):
     def watch(self) -> Script[None]:
         """Repeat a recording's own cues as tasks, until it ends."""
         while True:
-            target, cue, q = self.now.person, self.now.cue, self.now.q
+            (target, _, q, *_), cue = self.each_joint, self.now.cue
             yield Task(
                 phase="play",
-                target=[target] if math.isfinite(target) else [],
-                cursor=[q] if math.isfinite(q) else [],
+                target=target.tolist() if np.isfinite(target).all() else [],
+                cursor=q.tolist() if np.isfinite(q).all() else [],
                 cocontraction=cue if math.isfinite(cue) else 0.0,
             )
+
+    def come_back(self, within: float) -> Script[None]:
+        """Rest until the robot has settled `within` (rad) of zero, but go on if it never does."""
+        last_away = 0.0
+        for time in self.during(_LONGEST_RETURN_S):
+            if not math.hypot(*self.each_joint[2]) < within:
+                last_away = time
+            if time - last_away >= _SETTLED_S:
+                return
+            yield RELAX
 
     def collect(self, rounds: int, use_cue: bool = False, sideways: int = 0) -> Script[None]:
         """Record slow sweeps at three levels of co-contraction, with rests and fists between.
 
         The cue stands in for the angle with `use_cue`, or if no angle is measured. Each round
-        ends with `sideways` sweeps of radial and ulnar deviation, which should not move the robot.
+        ends with `sideways` sweeps of radial and ulnar deviation, which should not move one joint.
+        With two, it ends with a circle in each direction.
         """
         rows: list[Any] = []
         parts = [partial(self._sweep, level) for level in _GRIPS]
         parts += [partial(self._sideways, sideways)] * (sideways > 0)
+        parts += [partial(self._circle, turn) for turn in (1, -1)] * (self.JOINTS > 1)
         for part in self.counted(parts * rounds):
             rows += yield from self.required(partial(self._frames_of, part))
         stamps, envelopes, angle, cue, levels = zip(*rows, strict=True)
@@ -142,13 +180,45 @@ class WristProtocol(Protocol):
         del self.memory["calibration"]
         yield from self.install(model)
 
+    def cue(self, model: AicUpModel | BaselineModel) -> Script[Cued]:
+        """Ask for a hold at each end of each joint's calibrated range, and for a fist."""
+        joints: Sequence[Any] = model.joints if isinstance(model, AicUpModel) else (model,)
+        neutral = [joint.neutral for joint in joints]
+        holds = []
+        for (index, joint), sign in product(enumerate(joints), (1, -1)):
+            share = abs(self.params.scaled(sign)) / max(self.params.range) if not index else 1.0
+            target = neutral.copy()
+            target[index] += sign * share * REACH * joint.scale
+            holds.append(Task(phase="cue", instruction=_HOLD, target=target))
+        holds.append(Task(phase="cue", instruction=FIST, target=neutral, cocontraction=1.0))
+        rows: list[Any] = []
+        for task in self.counted(holds):
+            rows += yield from self.required(partial(self._held, task, neutral))
+        stamps, *columns = zip(*rows, strict=True)
+        angles = [f"target{number}" for number in range(len(joints))]
+        titles = [("stiffen", ""), *((name, "rad") for name in angles)]
+        settings = AdaptSettings(target=",".join(angles), cocontraction="stiffen")
+        return Cued(stamps, dict(zip(titles, columns, strict=True)), settings)
+
+    def _held(self, task: Task, neutral: list[float]) -> Script[list[Any]]:
+        rest, rows = replace(RELAX, target=neutral), []
+        rest_s = max(_HOLD_S - self.params.countdown_s, 2.0)
+        parts = self.hold(rest_s, rest), self.announce(task, rest), self.hold(_HOLD_S, task)
+        for shown in chain(*parts):
+            assert shown
+            rows.append((self.frame.stamp, shown.cocontraction, *shown.target))
+            yield shown
+        return rows
+
     def _frames_of(self, part: Callable[[], Iterator[Any]]) -> Script[list[Any]]:
         rows = []
         for task in part():
-            # Deviation uses a flexor and an extensor together, so it must not pass for rest.
-            level = task.cocontraction + 0.25 * abs(sum(task.target[1:])) / _SIDEWAYS_REACH
-            frame = self.frame
-            rows.append((frame.stamp, frame.position, self.now.person, task.target[0], level))
+            level, angle, cue = task.cocontraction, self.each_joint[0].tolist(), [*task.target, 0.0]
+            if self.JOINTS == 1:
+                # Deviation uses a flexor and an extensor together, so it must not pass for rest.
+                level += 0.25 * abs(cue[1]) / _SIDEWAYS_REACH
+            angles = (angle[0], cue[0]) if self.JOINTS == 1 else (angle, cue[:2])
+            rows.append((self.frame.stamp, self.frame.position, *angles, level))
             yield task
         return rows
 
@@ -157,8 +227,8 @@ class WristProtocol(Protocol):
         task = Task(phase="cue", instruction=words, target=[0.0], cocontraction=level)
         yield from self.hold(1.5, RELAX)
         yield from self.announce(task, RELAX)
-        for share in self._cycles(1):
-            yield replace(task, target=[self.params.scaled(_REACH * share)])
+        for turn in self._cycles(1):
+            yield replace(task, target=[self.params.scaled(_REACH * math.sin(turn))])
         fist = Task(phase="cue", instruction=FIST, target=[0.0], cocontraction=1.0)
         yield from self.announce(fist, RELAX)
         yield from self.hold(1.5, fist)
@@ -166,10 +236,24 @@ class WristProtocol(Protocol):
     def _sideways(self, cycles: int) -> Script[None]:
         task = Task(phase="cue", instruction=_SIDEWAYS, target=[0.0, 0.0])
         yield from self.announce(task, RELAX)
-        for share in self._cycles(cycles):
-            yield replace(task, target=[0.0, min(self.params.range) * _SIDEWAYS_REACH * share])
+        for turn in self._cycles(cycles):
+            yield replace(task, target=[0.0, self._deviation * math.sin(turn)])
 
-    def _cycles(self, count: int) -> Iterator[float]:
+    def _circle(self, direction: int) -> Script[None]:
+        task = Task(phase="cue", instruction=_CIRCLE, target=[0.0, 0.0])
+        yield from self.announce(task, RELAX)
+        for turn in self._cycles(1.5):
+            size = 0.85 * min(turn, 3 * math.pi - turn, 1.0)  # out from the centre, and back
+            flexion = self.params.scaled(_REACH * size * math.cos(turn))
+            deviation = self._deviation * size * math.sin(direction * turn)
+            yield replace(task, target=[flexion, deviation])
+
+    @property
+    def _deviation(self) -> float:
+        return float(min(self.params.range) * _SIDEWAYS_REACH)
+
+    def _cycles(self, count: float) -> Iterator[float]:
+        """Count the phase (rad) through that many periods."""
         period = _SWEEP_S / self.params.tempo
         for t in self.during(count * period, shown=True):
-            yield math.sin(2 * math.pi * t / period)
+            yield 2 * math.pi * t / period

@@ -35,6 +35,35 @@ class Sample(NamedTuple):
 
 
 @dataclass
+class Dwell:
+    """The stay of a cursor within `tolerance` of a target.
+
+    Attributes:
+        entered: when the present stay began, s; None outside.
+        near_misses: how often the cursor has left.
+    """
+
+    tolerance: float
+    entered: float | None = None
+    near_misses: int = 0
+
+    def add(self, time: float, distance: float, commanded: bool) -> None:
+        """Take the distance from the target at a time, and whether EMG commands the robot."""
+        if not (commanded and math.isfinite(distance)):
+            # Without EMG the robot holds still by itself, which is neither a dwell nor a miss.
+            self.entered = None
+        elif distance > self.tolerance:
+            self.near_misses += self.entered is not None
+            self.entered = None
+        elif self.entered is None:
+            self.entered = time
+
+    def lasted(self, seconds: float, time: float) -> bool:
+        """Whether the stay is that long at `time`."""
+        return self.entered is not None and time + _INSTANT_S - self.entered >= seconds
+
+
+@dataclass
 class Reach:
     """From zero to `target` (rad): keep the whole cursor inside it for `dwell_s`, by `limit_s`.
 
@@ -51,8 +80,14 @@ class Reach:
     dwell_s: float = 3.0
     limit_s: float = 30.0
     samples: list[Sample] = field(default_factory=list, init=False)
-    near_misses: int = field(default=0, init=False)
-    _entered: float | None = field(default=None, init=False)
+
+    def __post_init__(self) -> None:
+        self._dwell = Dwell(self.tolerance)
+
+    @property
+    def near_misses(self) -> int:
+        """How often the cursor has left the target."""
+        return self._dwell.near_misses
 
     @property
     def tolerance(self) -> float:
@@ -62,21 +97,21 @@ class Reach:
     @property
     def inside(self) -> bool:
         """Whether a dwell is under way."""
-        return self._entered is not None
+        return self._dwell.entered is not None
 
     @property
     def success(self) -> bool:
         """Whether the dwell is complete."""
-        return self._entered is not None and self._time - self._entered >= self.dwell_s
+        return self._dwell.lasted(self.dwell_s, self._time)
 
     @property
     def over(self) -> bool:
         """Whether the trial has succeeded or run out of time."""
-        return self.success or self._time >= self.limit_s
+        return self.success or self._time + _INSTANT_S >= self.limit_s
 
     @property
     def _time(self) -> float:
-        return self.samples[-1].time + _INSTANT_S if self.samples else 0.0
+        return self.samples[-1].time if self.samples else 0.0
 
     def push(self, q: float) -> float:
         """Return the field's torque (N·m) on a cursor at `q` (rad)."""
@@ -87,14 +122,7 @@ class Reach:
     def add(self, sample: Sample) -> None:
         """Take the next frame, with its time counted from the target's appearance."""
         self.samples.append(sample)
-        if not math.isfinite(sample.q + sample.reference):
-            # Without EMG the robot holds still by itself, which is neither a dwell nor a miss.
-            self._entered = None
-        elif abs(sample.q - self.target) > self.tolerance:
-            self.near_misses += self.inside
-            self._entered = None
-        elif self._entered is None:
-            self._entered = sample.time
+        self._dwell.add(sample.time, abs(sample.q - self.target), math.isfinite(sample.reference))
 
     def measures(self) -> dict[str, Any]:
         """Return the trial's outcome; `phases` holds section III-E's measures for each phase."""
@@ -103,7 +131,7 @@ class Reach:
         time, known = whole["time"], np.isfinite(rows).all(axis=1)
         step_s = float(np.median(np.diff(time))) if len(time) > 1 else math.nan
         in_field = np.logical_or.accumulate(np.abs(whole["q"] - self.target) < FIELD_REACH)
-        final_dwell = time >= (self._entered if self.success else math.inf)
+        final_dwell = time >= (self._dwell.entered if self.success else math.inf)
         phase = np.where(final_dwell, 2, in_field)
         return {
             "target": self.target,

@@ -11,7 +11,7 @@ from impedance_core.arrays import Array
 from impedance_core.plant_commands import JointPush
 from impedance_core.scores import r_squared, rmse
 from impedance_core.session.folder import Session
-from impedance_protocols.reporting import abandoned, plant_obeyed
+from impedance_protocols.reporting import abandoned, add_with_spread, plant_obeyed
 from impedance_viz import plots
 from impedance_viz.report import Report, shown
 
@@ -52,14 +52,9 @@ def analyse(session: Session, report: Report) -> None:
 
 def compare(sessions: Sequence[Session], report: Report) -> None:
     """Add each session's scores, with their mean and standard deviation."""
-    table = np.array([list(_scores(session).values()) for session in sessions])
-    known = np.ma.masked_invalid(table)
-    mean, spread = known.mean(axis=0).filled(np.nan), known.std(axis=0, ddof=1).filled(np.nan)
-    rows = [(session.path.name, *row) for session, row in zip(sessions, table, strict=True)]
-    report.table(["session", *_MEASURES.values()], [*rows, ("mean", *mean), ("SD", *spread)])
-    for key, *figures in zip(_MEASURES, table.T, mean, spread, strict=True):
-        report.results[key] = dict(zip(("sessions", "mean", "sd"), figures, strict=True))
-    report.headlines.append(f"Mean R² {shown(mean[0])}; mean stiffness ratio {shown(mean[4])}.")
+    mean = add_with_spread(sessions, report, _MEASURES, list(map(_scores, sessions)))
+    ratio = shown(mean["stiffness_ratio"])
+    report.headlines.append(f"Mean R² {shown(mean['r2'])}; mean stiffness ratio {ratio}.")
 
 
 def _median(values: Array) -> float:

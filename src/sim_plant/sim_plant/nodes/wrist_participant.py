@@ -1,7 +1,7 @@
 """A simulated person who follows the task with their wrist."""
 
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
@@ -29,7 +29,7 @@ class WristParams(SteeringParams):
 class WristParticipant(Source):
     """Publish raw EMG, and the wrist's angles as a goniometer would."""
 
-    PARAMS: type[SteeringParams] = WristParams
+    PARAMS: ClassVar[type[SteeringParams]] = WristParams
 
     def __init__(self, params: Any, io: Io) -> None:
         self._wrist, info = self.body(params, io)

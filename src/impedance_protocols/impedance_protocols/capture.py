@@ -1,14 +1,16 @@
 """Keeping a stretch of sampled signals, for protocols that fit to more than envelope frames."""
 
 import math
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from impedance_core.errors import InputError
 from impedance_core.join import BlockStream
 from impedance_core.messages import NS_PER_S, Block, Joints, StreamInfo
-from impedance_core.recording import Channel
+from impedance_core.recording import Channel, Recording
 from impedance_core.stage import Io
 from impedance_core.topics import Topic
 
@@ -53,6 +55,26 @@ class BlockCapture:
             Channel(name, unit, info.rate_hz, values, first_s)
             for name, unit, values in zip(info.names, units, columns, strict=False)
         ]
+
+    def recording(
+        self, source: str, stamps: Sequence[int], columns: Mapping[tuple[str, str], ArrayLike]
+    ) -> Recording:
+        """Stop, and return the signal of the frames at `stamps`, followed by `columns`.
+
+        A column has a name and a unit, and a value for each stamp. It is NaN for what a pause or a
+        repeat left out.
+        """
+        step = float(np.median(np.diff(stamps)))
+        signals = self.take(stamps[0] - round(step), stamps[-1] + 1)
+        time = (np.subtract(stamps, stamps[0]) + step) / NS_PER_S
+        grid = np.arange(time[0], time[-1] + 1e-6, step / NS_PER_S)
+        nearest = np.searchsorted(time, grid - step / NS_PER_S / 2).clip(max=len(time) - 1)
+        gap = np.where(np.abs(time[nearest] - grid) < step / NS_PER_S, 0.0, np.nan)
+        signals += [
+            Channel(name, unit, NS_PER_S / step, np.array(values, float)[nearest] + gap, time[0])
+            for (name, unit), values in columns.items()
+        ]
+        return Recording(source, "session", tuple(signals), simulated=self.simulated)
 
     @property
     def simulated(self) -> bool:
