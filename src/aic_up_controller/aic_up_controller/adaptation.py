@@ -58,8 +58,9 @@ def adapt(model: Either, trials: Sequence[Trial], *, ring: bool | None = None) -
     figures, faults = _verdict(new, joints, doubts)
     warnings = (*flat_channels(joints[0], model.channels), *doubts, *faults)
     update: dict[str, object] = {"warnings": warnings, "signal": None}
+    # It sets a reaching task's field, which must be the same on each day and for each controller.
+    update["scores"] = new.scores | {"max_torque": model.scores.get("max_torque")}
     if isinstance(model, BaselineModel):
-        update["scores"] = new.scores | {"max_torque": model.scores.get("max_torque")}
         update["pair"] = _pair(model, placement)
     else:
         update["columns"] = model.columns

@@ -9,7 +9,7 @@ import numpy as np
 from aic_up_controller.annealing import EVALUATIONS, anneal
 from aic_up_controller.estimator import AicUp
 from aic_up_controller.front_end import Lesson
-from aic_up_controller.gated import UNIT, GatedDecoder
+from aic_up_controller.gated import EFFORT_DRIVE, UNIT, GatedDecoder
 from aic_up_controller.model import AicUpModel, Drives, FitMethod, Joint
 from aic_up_controller.parameters import Unit
 from aic_up_controller.pooled import PooledFit
@@ -111,6 +111,7 @@ def from_lesson(
         other_joints=tuple(others),
         targets=tuple(targets) if others else (),
         gate=decoder.gate,
+        effort_drive=EFFORT_DRIVE,
         spare_channels=lesson.spare(decoder, channels),
         front_end=lesson.front_end(lesson.quickness(decoder, joints)),
     )

@@ -18,7 +18,6 @@ from impedance_core.errors import InputError
 from impedance_core.estimator import Estimator, Output
 from impedance_core.topics import Topic
 
-_MOVING = 0.5  # a unit's activation by a full effort of its side
 _SLACK, _FIRM = 0.15, 0.95  # co-contractions that activate the units not at all, and fully
 
 
@@ -98,7 +97,7 @@ class AicUp(Estimator):
         units, frame = np.array([Unit().vector()] * 2), np.zeros((1, 1))
         _advance(frame, np.ones((2, 4)), units, joint.relaxed(units), 0.01, 0.0, 1.0)
         joint.held(units, joint.relaxed(units), pool(frame, np.ones((2, 4))), 0.01)
-        network = np.ones(1), np.ones((1, 2)), np.ones((6, 2))
+        network = np.ones(1), np.ones((1, 2)), np.ones((6, 2)), 0.0, 0.0
         opened(frame, np.zeros((1, 1, 2)), network, np.zeros((1, 2)), 0.01)
         front_end.warm_up()
 
@@ -113,6 +112,7 @@ class _Gated:
             model.preprocessing.step_s,
             (front.quickness, front.lead_s),
         )
+        self._effort_drive = model.effort_drive
         self.conditioner = front.conditioner(model)
         self._decoder = GatedDecoder(
             model.gate, [j.drives for j in joints], front.conditioning.floor
@@ -130,7 +130,7 @@ class _Gated:
         q, qd = front_end.shaped(net, self._reference, *self._shaping, self._step_s) * self._reach
         stiffening = np.maximum(cocontraction - _SLACK, 0)[:, None, None] / (_FIRM - _SLACK)
         out = np.empty((*q.shape, 7))
-        out[..., :2] = np.minimum(_MOVING * efforts + stiffening, 1)
+        out[..., :2] = np.minimum(self._effort_drive * efforts + stiffening, 1)
         # No torque is fed forward: M·q̈ of so quick a reference would jolt the robot.
         out[..., 2], out[..., 3], out[..., 4] = self._neutral + q, qd, 0 * q
         for index, pair in enumerate(self._pairs):

@@ -27,10 +27,17 @@ class Gate(Settings):
     `output` has five rows per joint, and then one for the co-contraction. The softmax of the first
     three is the chance that the joint is raised, lowered or left alone. The other two correct the
     effort of each side, which co-contraction would otherwise inflate.
+
+    Attributes:
+        discount: the share of an effort that a full fist takes off. A person stiffens when the
+            joint strays, and the EMG that this adds must not push it further.
+        keeping: how far a stiff hand stops the gate from forgetting which side was open, 0 to 1.
     """
 
     hidden: tuple[tuple[float, ...], ...] = Field(min_length=1)
     output: tuple[tuple[float, ...], ...] = Field(min_length=_ROWS + 1)
+    discount: float = Field(default=0.0, ge=0, le=0.5)
+    keeping: float = Field(default=0.0, ge=0, le=1)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -51,17 +58,17 @@ class Gate(Settings):
 def opened(
     envelopes: Array,
     pooled: Array,
-    network: tuple[Array, Array, Array],
+    network: tuple[Array, Array, Array, float, float],
     memory: Array,
     step_s: float,
 ) -> Array:
     """Gate and correct the efforts `pooled` (frames, joints, 2) in place; return co-contraction.
 
-    `network` is the floor, `hidden` and `output`. A channel without weight may be missing.
+    `network` is the floor and the fields of `Gate`. A channel without weight may be missing.
     `memory` (joints, 2) is how far each side has lately been open. That side is favoured, the
     more so in a firm fist, where a weak movement looks much like none.
     """
-    floor, hidden, output = network
+    floor, hidden, output, discount, keeping = network
     cocontraction, logs = np.empty(len(envelopes)), np.empty(len(floor))
     for frame in range(len(envelopes)):
         for channel in range(len(floor)):
@@ -88,10 +95,10 @@ def opened(
             for side, (mine, other) in enumerate(((up, down), (down, up))):
                 chance = 1 / (1 + math.exp(other - mine) + math.exp(still - mine))
                 effort = chance * max(pooled[frame, joint, side] + own[3 + side], 0.0)
-                pooled[frame, joint, side] = effort
+                pooled[frame, joint, side] = effort * (1 - discount * min(max(sums[-1], 0.0), 1.0))
                 change = (chance - memory[joint, side]) * step_s / (step_s + _HABIT_S)
                 # It grows only with a loose hand, so that a fist cannot talk itself into moving.
-                memory[joint, side] += change * (1 - stiff if change > 0 else 1.0)
+                memory[joint, side] += change * (1 - stiff * (1.0 if change > 0 else keeping))
     return cocontraction
 
 

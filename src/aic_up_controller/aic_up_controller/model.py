@@ -65,6 +65,7 @@ class AicUpModel(Model):
         other_joints, targets: the joints after the first, and then the names of all.
         spare_channels: those that it can do without, a quarter of all at a time at most.
         front_end, gate: what the `gated` method has beside the paper's chain.
+        effort_drive: in that method, a unit's activation by a full effort of its side.
         scores: held-out and training figures; None where the data could not give one. With
             several joints, a score is the first one's, and `NAME_TARGET` is each one's.
         held_out: the trial, first frame and end frame of each stretch that was scored.
@@ -88,6 +89,7 @@ class AicUpModel(Model):
     gate: Gate | None = None
     spare_channels: tuple[str, ...] = ()
     front_end: FrontEnd | None = None
+    effort_drive: float = Field(default=0.5, ge=0, le=1)
 
     @property
     def joints(self) -> tuple[Joint, ...]:

@@ -37,7 +37,14 @@ class Setpoint(NamedTuple):
 
     def towards(self, other: "Setpoint", fraction: float) -> "Setpoint":
         """Interpolate linearly: 0 gives this set point and 1 the other."""
-        return Setpoint(*(a + fraction * (b - a) for a, b in zip(self, other, strict=True)))
+        # Written out, as this runs at 1 kHz.
+        (q, qd, stiffness, damping), to = self, other
+        return Setpoint(
+            q + fraction * (to.q - q),
+            qd + fraction * (to.qd - qd),
+            stiffness + fraction * (to.stiffness - stiffness),
+            damping + fraction * (to.damping - damping),
+        )
 
 
 def _clip(value: float, low: float, high: float) -> float:
@@ -83,6 +90,9 @@ class Drive:
                 f"hold_stiffness is {hold_stiffness}: give above 0, up to {MAX_STIFFNESS:g} N m/rad"
             )
         self._model, self._data, self._index = model, data, index
+        # MuJoCo makes a new view at each use of an attribute.
+        self._qpos, self._qvel = data.qpos, data.qvel
+        self._bias, self._applied = data.qfrc_bias, data.qfrc_applied
         self._neutral, self._max_torque = neutral, max_torque
         low, high = model.jnt_range[index] - neutral
         stop = min(-low, high) if model.jnt_limited[index] else math.inf
@@ -102,12 +112,12 @@ class Drive:
     @property
     def q(self) -> float:
         """The joint angle, rad."""
-        return float(self._data.qpos[self._index]) - self._neutral
+        return float(self._qpos[self._index]) - self._neutral
 
     @property
     def qd(self) -> float:
         """The joint velocity, rad/s."""
-        return float(self._data.qvel[self._index])
+        return float(self._qvel[self._index])
 
     def command(
         self,
@@ -191,8 +201,8 @@ class Drive:
         (q_ref, qd_ref, stiffness, damping), feedforward = self._follow()
         law = impedance_torque(q_ref, qd_ref, feedforward, stiffness, damping, self.q, self.qd)
         most = self._max_torque
-        self.torque = _clip(law + self._data.qfrc_bias[self._index], -most, most)
-        self._data.qfrc_applied[self._index] = self.torque + push
+        self.torque = _clip(law + float(self._bias[self._index]), -most, most)
+        self._applied[self._index] = self.torque + push
 
 
 class _Simulation:
@@ -218,7 +228,8 @@ class _Simulation:
             self._steps += 1
             for drive in self._drives:
                 drive.time = self._steps * TIME_STEP
-                drive.setpoint = drive._follow()[0]
+        for drive in self._drives:
+            drive.setpoint = drive._follow()[0]
 
 
 class PumaJoint(Drive):
