@@ -158,6 +158,7 @@ def test_the_participant_sees_nothing_that_the_protocol_hides():
     ("protocol", "phase", "target", "tolerance"),
     [
         ("aic_up_reaching", "reach", [0.5], 0.03),
+        ("aic_up_two_joints", "reach", [0.4, -0.2], 0.07),
         ("nms_isometric", "push", [15, 0], 2),
         ("ramp_impedance", "push", [0.5], 0.05),
         ("virtual_stiffness", "reach", [0.1, 0.1, 0.1], 0.03),

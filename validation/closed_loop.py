@@ -84,8 +84,8 @@ def reaching():
             times[controller, block] = [np.mean([t["time_to_reach"] for t in ts]) for ts in own]
             low, median, high = np.percentile(rate, [25, 50, 75])
             print(
-                f"  {block}: success {median:.0f}% ({low:.0f} to {high:.0f}; mean {rate.mean():.0f},"
-                f" least {rate.min():.0f}), time {np.median(times[controller, block]):.1f} s"
+                f"  {block}: success {median:.0f}% ({low:.0f} to {high:.0f}), mean "
+                f"{rate.mean():.0f}%; time {np.median(times[controller, block]):.1f} s"
             )
             print("    by person:", *rate.round().astype(int))
     for block in ("free", "perturbed"):
@@ -95,13 +95,11 @@ def reaching():
 
 
 def point(path):
-    labels = (FLEXION, EXTENSION, RADIAL, ULNAR, FIST)
+    cues = (FLEXION, EXTENSION, RADIAL, ULNAR, FIST), "flexion,deviation"
     # The recordings' cues are ±0.8 rad in both joints.
     given = {"protocol.reach": "0.55,0.55"}
     with collecting():
-        runs = trials_of(
-            "aic_up_two_joints", path, "gated", labels, "flexion,deviation", [2], given
-        )
+        runs = trials_of("aic_up_two_joints", path, "gated", *cues, [2], given)
     trials, finished = runs[0]
     success = sum(trial.get("success", 0) for trial in trials) / 8
     return means(trials) | {"success": success, "ended by the guard": not finished}

@@ -12,11 +12,10 @@ from pydantic import Field, model_validator
 from aic_up_controller import AicUpModel, Trial, calibrate
 from aic_up_controller.method import describe
 from impedance_core.arrays import Array
-from impedance_core.errors import InputError
 from impedance_core.messages import Task
+from impedance_core.models import read_model
 from impedance_core.params import tunable
 from impedance_core.scores import r_squared, rmse
-from impedance_core.stage import Io
 from impedance_protocols.protocol import RangeParams, Script
 from impedance_protocols.wrist.movement_measures import index_of_difficulty, path_efficiency
 from impedance_protocols.wrist.protocol import RELAX, WristProtocol
@@ -63,6 +62,11 @@ class TwoJointParams(RangeParams):
             raise ValueError("limit: no trial could succeed; give a limit longer than the dwell")
         if min(math.hypot(*target) for target in self.targets) <= 1.5 * self.tolerance:
             raise ValueError("tolerance: a target is at the start; lower it, or raise the reach")
+        if self.model and len(read_model(self.model).get("targets") or ()) != 2:
+            raise ValueError(
+                f"model: {self.model} does not drive two joints; leave it out, or calibrate with "
+                "--target FLEXION,DEVIATION"
+            )
         return self
 
 
@@ -71,14 +75,6 @@ class AicUpTwoJoints(WristProtocol):
 
     PARAMS = TwoJointParams
     JOINTS = 2
-
-    def __init__(self, params: TwoJointParams, io: Io) -> None:
-        if params.model and len(AicUpModel.load(params.model).joints) != 2:
-            raise InputError(
-                f"{params.model}: does not drive two joints; leave out model:=, or calibrate with "
-                "--target FLEXION,DEVIATION"
-            )
-        super().__init__(params, io)
 
     def blocks(self) -> Iterable[tuple[str, Script[None]]]:
         params, rounds = self.params, 3 if self.params.size == "paper" else 1
