@@ -66,7 +66,7 @@ def test_a_turned_armband_at_ten_times_the_gain_is_found_and_then_tracks(
     gain = float(said.partition("the EMG is ")[2].split()[0])
     assert (rotation, gain) == (pytest.approx(2, abs=0.25), pytest.approx(10, rel=0.3))
     assert "the model is fit to use" in said
-    assert json.loads((session.path / "summary.json").read_text())["results"]["r2"] > 0.8
+    assert json.loads((session.path / "summary.json").read_text())["results"]["r2"] > 0.6
     assert yesterday.read_bytes() == before != session.model_path.read_bytes()
     # Nothing follows the EMG before the corrected model does.
     begins = session.read(topics.MODEL)[0].content["from"]

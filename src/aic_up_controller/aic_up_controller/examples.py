@@ -114,7 +114,8 @@ def varied(
 
     Their effort, co-contraction and gains vary, some have a channel refilled, and the ring is
     turned with an SD of `turn` electrodes. `peak` (channels,) restores the signal's own unit.
-    Weaker and stronger efforts are made up only if the calibration was not `graded`.
+    Weaker and stronger movements are made up only if the calibration was not `graded`. Fists
+    always are, as each begins and ends as a weak one.
     """
     rng = np.random.default_rng(count)
     copies = _other_efforts(examples, count, graded, rng)
@@ -147,10 +148,8 @@ def _other_efforts(
     odds = np.select([examples.resting, examples.stiffening], [_REST_ODDS, _FIST_ODDS], 1.0)
     drawn = examples[rng.choice(len(examples), count, p=odds / odds.sum())]
     rest, idle = powers(examples.resting), drawn.resting
-    size = np.ones(count)
-    if not graded:
-        size = np.exp(rng.uniform(np.log(_WEAKEST), np.log(_STRONGEST), count))
-        size[rng.random(count) < _AS_RECORDED] = 1
+    size = np.exp(rng.uniform(np.log(_WEAKEST), np.log(_STRONGEST), count))
+    size[(rng.random(count) < _AS_RECORDED) | (graded & ~drawn.stiffening)] = 1
     size[idle] = rng.lognormal(0, _REST_GAIN, idle.sum())
     power = (size[:, None] * drawn.envelopes) ** 2
     power += np.where(idle, 0, np.maximum(1 - size**2, 0))[:, None] * rest
