@@ -2,7 +2,7 @@ format_version: 1
 protocol: nms_isometric
 experiment: nms_isometric
 description: Reach force targets in the L-Exos, and fit shoulder and elbow torque to EMG.
-include: [shared/run.yaml]
+include: [shared/run.yaml, shared/adapt.yaml]
 
 arguments:
   preset: {default: buongiorno}
@@ -22,6 +22,7 @@ nodes:
     parameters_when:
       angle=: {angles: robot}
       source=file,bag: {angles: person}
+      adapt=true: {model: ""}
   plant:
     package: sim_plant
     executable: lexos

@@ -4,11 +4,13 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, field_validator
 
+from emg_processing.adapting import AdaptSettings
 from emg_processing.normalisation import held_level, normalisation_from
 from impedance_core import topics
 from impedance_core.arrays import Array
@@ -19,8 +21,10 @@ from impedance_core.params import tunable
 from impedance_core.plant_commands import ExoCommand
 from impedance_core.stage import Io
 from impedance_core.topics import Topic
+from impedance_protocols.adapting import AdaptingProtocol, Cued
 from impedance_protocols.exo.fit import fit_trials
-from impedance_protocols.protocol import CuedParams, Protocol, Script
+from impedance_protocols.protocol import CuedParams, Script
+from nms_torque import NmsModel
 from nms_torque.columns import in_order, load_limb
 from nms_torque.method import describe
 from sim_plant.wearer import body_mass
@@ -70,7 +74,7 @@ class IsometricParams(CuedParams):
         return poses
 
 
-class NmsIsometric(Protocol):
+class NmsIsometric(AdaptingProtocol):
     """Buongiorno et al. (2018), section 2.3. The fit is then checked live, at a new pose.
 
     Forces are (forward, up): the x and z of `person/wrench`. Angles are the person's if they are
@@ -117,6 +121,7 @@ class NmsIsometric(Protocol):
         if self.params.passive:
             yield "recording", self.play()
             return
+        yield from self.adapting()
         if not self.params.model:
             yield "mvc", self._maximal_efforts()
             yield from self.before_fit()
@@ -138,6 +143,34 @@ class NmsIsometric(Protocol):
         if not (fixed or self.io.is_published(topics.PERSON_JOINTS)):
             raise InputError("the model needs the recording's joint angles; add target:=COLUMNS")
         yield from self.hold(math.inf, Task(phase="play"))
+
+    def cue(self, model: NmsModel) -> Script[Cued]:
+        """Ask for each force target twice, at the first pose."""
+        if model.limb.joint_names != JOINTS:
+            raise InputError(f"{self.params.model}: is of another limb; use `myoimp adapt` on it")
+        self._require_force()
+        yield from self.move_to(pose := self._poses[0])
+
+        def effort(direction: str) -> Script[list[tuple[int, Array, Array]]]:
+            frames = []
+            for task in chain(self._reach(pose, direction, "adapt"), self.hold(1.0, still)):
+                frames.append((self.frame.stamp, self.angles, self.force))
+                yield task
+            return frames
+
+        still, rows = ExoCommand(pose=tuple(pose)).onto(_STILL), []
+        for direction in self.counted([*DIRECTIONS] * 2):
+            rows += yield from self.required(partial(effort, direction))
+        stamps, angles, force = zip(*rows, strict=True)
+        # The model takes its columns in the signs of the sensors that it was calibrated with.
+        torque = model.limb.handle_torque(np.array(angles), np.array(force))
+        torque *= model.signs(JOINTS, "effort")
+        columns: dict[tuple[str, str], Any] = {}
+        for index, (joint, sign) in enumerate(zip(JOINTS, model.signs(JOINTS), strict=True)):
+            columns[joint, "rad"] = sign * np.array(angles)[:, index]
+            columns[f"{joint}_torque", "N·m"] = torque[:, index]
+        targets = ",".join(f"{joint}_torque" for joint in model.joints)
+        return Cued(stamps, columns, AdaptSettings(target=targets))
 
     def move_to(self, pose: Sequence[float] | Array) -> Script[None]:
         """Let the device take the arm to a pose."""
