@@ -1,6 +1,6 @@
 """Envelopes of whole recordings: causal, as the live node gives them, or zero-phase."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -14,6 +14,8 @@ from emg_processing.whitening import Whitener
 from impedance_core.arrays import Array
 from impedance_core.mapped import WINDOW
 from impedance_core.recording import Aligned, Table
+
+_BLOCK = 2**12  # samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +41,14 @@ def envelope(
     but a model fitted on that does not hold live. With `zero_phase="smoothing"`, and whenever the
     chain whitens, the filters before the rectifier stay causal, so levels are those seen live.
     """
-    emg = Aligned.of(emg)
+    given, emg = emg, Aligned.of(emg)
     run = EnvelopeRun(emg, settings)
     values, done = np.empty((len(run.time), len(emg.names))), 0
-    for table in emg.blocks():
-        frames = run.process(table.values)
+    blocks: Iterable[Array] = (table.values for table in emg.blocks())
+    if isinstance(given, Table):  # whose rows need no gathering
+        blocks = np.split(given.values, range(_BLOCK, len(emg), _BLOCK))
+    for block in blocks:
+        frames = run.process(block)
         values[done : done + len(frames)] = frames
         done += len(frames)
     if zero_phase and done:

@@ -43,22 +43,26 @@ def sweep(
     q = arm.workspace() if postures is None else np.atleast_2d(np.asarray(postures, dtype=float))
     rows = []
     with ThreadPoolExecutor(workers or os.cpu_count()) as pool:
-        for row in pool.map(partial(sums_at, kind=kind, seed=seed), enumerate(q)):
+        for row in pool.map(partial(sums_of, seed=seed), shares(q, kind)):
             rows.append(row)
             if on_posture:
                 on_posture()
     return agreement_of(rows)
 
 
-def sums_at(numbered: tuple[int, Array], kind: arm.StiffnessKind, seed: int = 0) -> Array:
-    """One posture's share of a sweep, given its index among the postures and its angles (2,)."""
-    index, posture = numbered
-    force, stiffness = muscle_tables(posture[None], kind)
-    return _posture_sums(force[0], stiffness[0], np.random.default_rng([seed, index]))
+def shares(postures: Array, kind: arm.StiffnessKind) -> list[tuple[int, Array, Array]]:
+    """Split a sweep into work for `sums_of`: each posture's index and its `muscle_tables`."""
+    return list(zip(range(len(postures)), *muscle_tables(postures, kind), strict=True))
+
+
+def sums_of(share: tuple[int, Array, Array], seed: int = 0) -> Array:
+    """Reduce one posture's activations to sums."""
+    index, force, stiffness = share
+    return _posture_sums(force, stiffness, np.random.default_rng([seed, index]))
 
 
 def agreement_of(sums: Sequence[Array]) -> Agreement:
-    """Join each posture's `sums_at` into what `sweep` returns."""
+    """Join each posture's `sums_of` into what `sweep` returns."""
     return from_sums(*np.moveaxis(np.array(sums), 2, 0))
 
 

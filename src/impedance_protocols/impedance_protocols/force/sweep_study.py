@@ -1,7 +1,6 @@
 """The study of the null-space norm on a model arm, with the paper's tables and figures."""
 
 import itertools
-from functools import partial
 
 import numpy as np
 
@@ -20,7 +19,8 @@ from virtual_stiffness.sweep import (
     agreement_of,
     grid_regression,
     muscle_tables,
-    sums_at,
+    shares,
+    sums_of,
 )
 
 # Table 1 of Borzelli et al. (2023), in %: a row per measure, a column per cap.
@@ -62,8 +62,7 @@ class StudySettings(Settings):
 
 def _work(settings: StudySettings) -> Report:
     postures = arm.workspace(settings.poses)
-    work = partial(sums_at, kind=settings.stiffness)
-    result = agreement_of(each("sweeping", work, list(enumerate(postures))))
+    result = agreement_of(each("sweeping", sums_of, shares(postures, settings.stiffness)))
     report = Report("Null-space norm against the stiffness of a six-muscle arm")
     report.notices.append(
         f"A model arm: {len(LEVELS) ** 6:,} activations in each of {len(postures)} poses, "
