@@ -44,7 +44,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3)
     repeats = parser.parse_args().repeats
     with tempfile.TemporaryDirectory() as folder:
-        study = ["study", "ramp-impedance", "--participants", 4]
+        study = ["study", "ramp-impedance", "--participants", 4, "--size", "short"]
         works = {"study ramp-impedance, 4 people": partial(run, study, "summary.json")}
         if "MYOIMP_DATA" in os.environ:
             write_manifest(manifest := Path(folder, "cohort.yaml"))
