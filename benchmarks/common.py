@@ -3,7 +3,6 @@
 import os
 import signal
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable
@@ -11,6 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+import released
 
 from aic_up_controller import Trial, calibrate
 from emg_processing import PRESETS, Preprocessing, envelope
@@ -63,12 +63,20 @@ def save_model(path: Path, channels: int) -> Table:
     return emg
 
 
+def save_released_model(path: Path, channels: int) -> None:
+    """Have version 0.1 do as `save_model`, which gives the model that it runs by default."""
+    code = "import sys, common; common.save_model(common.Path(sys.argv[1]), int(sys.argv[2]))"
+    command = [released.python(old=True), "-c", code, path, str(channels)]
+    subprocess.run(command, cwd=Path(__file__).parent, env=released.environment(), check=True)
+
+
 @dataclass
 class Watched:
     """A finished `myoimp run`. Each sample is wall time (s), CPU time (s) and memory (MB)."""
 
     start_up_s: float = 0.0
     running_s: float = 0.0
+    report_s: float = 0.0
     samples: list[tuple[float, float, float]] = field(default_factory=list)
 
     @property
@@ -83,12 +91,21 @@ class Watched:
         return self.samples[len(self.samples) // 10][2], self.samples[-2][2]
 
 
-def watched_run(protocol: str, out: Path, *arguments: str, stop_after_s: float = np.inf) -> Watched:
-    """Run a protocol, timing it from the command to its first block, and on to the bag's end."""
-    command = [sys.executable, "-m", "impedance_bringup", "run", protocol, f"out:={out}"]
+def watched_run(
+    protocol: str, out: Path, *arguments: str, stop_after_s: float = np.inf, old: bool = False
+) -> Watched:
+    """Run a protocol, with version 0.1 if `old`.
+
+    It is timed from the command to its first block, on to the bag's end, and on to the process's.
+    """
+    command = [released.python(old), "-m", "impedance_bringup", "run", protocol, f"out:={out}"]
     watched, launched, lines = Watched(), time.time(), []
     process = subprocess.Popen(
-        [*command, *arguments], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+        [*command, *arguments],
+        env=released.environment(),
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
     )
 
     def sample() -> None:
@@ -108,5 +125,6 @@ def watched_run(protocol: str, out: Path, *arguments: str, stop_after_s: float =
             threading.Thread(target=sample, daemon=True).start()
     if process.wait():
         raise SystemExit("".join(lines))
-    watched.running_s = (out / "ending.json").stat().st_mtime - launched - watched.start_up_s
+    ended = (out / "ending.json").stat().st_mtime
+    watched.running_s, watched.report_s = ended - launched - watched.start_up_s, time.time() - ended
     return watched
