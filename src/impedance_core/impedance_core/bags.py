@@ -24,6 +24,7 @@ from impedance_core.messages import NS_PER_S, JsonValue, Value
 from impedance_core.unclosed_bag import UnclosedReader
 
 FLUSH_S = 0.5
+_FLUSH = round(FLUSH_S * NS_PER_S)
 _JUMP_BACK, _JUMP_FORWARD = NS_PER_S, 600 * NS_PER_S
 _EARLIEST_DATE = 10**9 * NS_PER_S  # in 2001
 #: What rosbags raises on a damaged file.
@@ -52,10 +53,12 @@ class _Timeline:
 
     def place(self, topic: str, stamp: int | None) -> int:
         """Return a message's time. With no stamp, that is the newest time so far."""
-        if stamp is not None and self._offsets.get(topic) == self._offset:
+        if stamp is not None and self.newest and self._offsets.get(topic) == self._offset:
             time = stamp + self._offset
-            if self._last[topic] <= time <= (self.newest or 0) + _JUMP_FORWARD:  # as nearly always
-                self._last[topic], self.newest = time, max(self.newest or 0, time)
+            if self._last[topic] <= time <= self.newest + _JUMP_FORWARD:  # as nearly always
+                self._last[topic] = time
+                if time > self.newest:
+                    self.newest = time
                 return time
         if self.newest is None:
             self._first = self.newest = stamp or 0
@@ -96,6 +99,16 @@ class _Mcap(McapWriter):
 class _Writer(Writer):
     STORAGE_PLUGINS = MappingProxyType({StoragePlugin.MCAP: _Mcap})
 
+    def close(self) -> None:
+        """Take the counts and times from the storage, which may have been written to directly."""
+        storage = cast(_Mcap, self.storage)
+        self.counts = dict(storage.channel_stats)
+        self.min_timestamp, self.max_timestamp = (
+            storage.message_start_time,
+            storage.message_end_time,
+        )
+        super().close()
+
 
 class BagWriter:
     """Write serialised messages to an MCAP bag, filed under their data time.
@@ -120,6 +133,7 @@ class BagWriter:
         self.unflushed_since = math.inf
         _lock(self._storage.bio)
         self._connections: dict[str, Any] = {}
+        self._stamp_readers: dict[str, Callable[[bytes], int | None]] = {}
         self._timeline = _Timeline()
         self._flushed = 0
         self._date, self._shift = date, -1
@@ -130,11 +144,11 @@ class BagWriter:
         self._connections[topic] = self._writer.add_connection(
             topic, ros_type, typestore=typestore(), offered_qos_profiles=[_qos(latched)]
         )
+        self._stamp_readers[topic] = _no_stamp if topic == "/diagnostics" else _stamp_in(ros_type)
 
     def write(self, topic: str, data: bytes) -> None:
         """Append one CDR-serialised message."""
-        connection = self._connections[topic]
-        stamp = None if topic == "/diagnostics" else _stamp_in(connection.msgtype, data)
+        stamp = self._stamp_readers[topic](data)
         if stamp is None and self._timeline.newest is None:
             self._early.append((topic, data))
             return
@@ -144,7 +158,7 @@ class BagWriter:
         self._file(topic, time, data)
         if self.unflushed_since == math.inf:
             self.unflushed_since = monotonic()
-        if time - self._flushed >= FLUSH_S * NS_PER_S:
+        if time - self._flushed >= _FLUSH:
             self.flush()
 
     def flush(self) -> None:
@@ -173,7 +187,7 @@ class BagWriter:
     def _file(self, topic: str, time: int, data: bytes) -> None:
         if self._shift < 0:
             self._shift = max(self._date - time, 0) if time < _EARLIEST_DATE else 0
-        self._writer.write(self._connections[topic], time + self._shift, data)
+        self._storage.write(self._connections[topic], time + self._shift, data)
 
 
 def recover_bag(path: Path) -> bool:
@@ -290,21 +304,30 @@ def _copy(reader: Any, writer: BagWriter, values: Mapping[tuple[str, int | None]
         writer.add_topic(connection.topic, connection.msgtype, latched)
     for connection, _, data in reader.messages(known):
         topic, ros_type = connection.topic, connection.msgtype
-        value = values.get((topic, _stamp_in(ros_type, data)))
+        value = values.get((topic, _stamp_in(ros_type)(data)))
         writer.write(topic, data if value is None else serialised(value))
 
 
-def _stamp_in(ros_type: str, data: bytes) -> int | None:
-    if _has_header(ros_type):
-        seconds, nanoseconds = struct.unpack_from("<iI" if data[1] else ">iI", data, 4)
-        return max(int(seconds) * NS_PER_S + int(nanoseconds), 0)
-    match = _JSON_STAMP.match(data, 8) if ros_type == JsonValue.ROS_TYPE else None
+@cache
+def _stamp_in(ros_type: str) -> Callable[[bytes], int | None]:
+    """Return a function that finds the stamp in a serialised message of this type."""
+    if typestore().fielddefs[ros_type][1][0][0] == "header":
+        return _header_stamp
+    return _json_stamp if ros_type == JsonValue.ROS_TYPE else _no_stamp
+
+
+def _header_stamp(data: bytes) -> int:
+    seconds, nanoseconds = struct.unpack_from("<iI" if data[1] else ">iI", data, 4)
+    return int(seconds * NS_PER_S + nanoseconds) if seconds >= 0 else 0
+
+
+def _json_stamp(data: bytes) -> int | None:
+    match = _JSON_STAMP.match(data, 8)
     return int(match[1]) if match else None
 
 
-@cache
-def _has_header(ros_type: str) -> bool:
-    return bool(typestore().fielddefs[ros_type][1][0][0] == "header")
+def _no_stamp(_data: bytes) -> None:
+    return None
 
 
 def _qos(latched: bool) -> interfaces.Qos:

@@ -36,8 +36,7 @@ def _count(out: bytearray, count: int) -> None:
 
 def _text(out: bytearray, text: str) -> None:
     data = text.encode() + b"\0"
-    _count(out, len(data))
-    out += data
+    out += bytes(-len(out) % 4) + _COUNT.pack(len(data)) + data
 
 
 def _doubles(out: bytearray, values: Any) -> None:
@@ -61,26 +60,26 @@ def _header(stamp: int, frame: str = "", names: Sequence[str] | None = None) -> 
 
 
 @lru_cache(maxsize=1024)
-def _layout(start: int, *counts: int) -> struct.Struct:
-    """Return the layout of a joint state's three lists of numbers, at byte `start` of a message."""
-    codes, end = "<", start
+def _layout(frame: str, names: tuple[str, ...], *counts: int) -> tuple[Callable[..., bytes], bytes]:
+    """Return what packs a joint state with so many positions, velocities and efforts; its labels."""
+    labels = _labels(frame, names)
+    codes, end = f"<4siI{len(labels)}s", _LABELS_AT + len(labels)
     for count in counts:
         before = -end % 4
         after = (4 - (end + before + 4)) % 8 if count else 0
-        codes += f"{before}xI{after}x{8 * count}s"
+        codes += f"{before}xI{after}x{count}d"
         end += before + 4 + after + 8 * count
-    return struct.Struct(codes)
+    return struct.Struct(codes).pack, labels
 
 
-def _bytes(values: Any) -> bytes:
-    return np.asarray(values, "<f8").tobytes() if len(values) else b""
-
-
-def _joints(value: Joints) -> bytearray:
-    out = _header(value.stamp, value.frame, tuple(value.names))
-    a, b, c = value.position, value.velocity, value.effort
-    layout = _layout(len(out), len(a), len(b), len(c))
-    return out + layout.pack(len(a), _bytes(a), len(b), _bytes(b), len(c), _bytes(c))
+def _joints(value: Joints) -> bytes:
+    try:
+        a, b, c = value.position.tolist(), value.velocity.tolist(), value.effort.tolist()
+    except AttributeError:  # a lab's node may give lists
+        a, b, c = list(value.position), list(value.velocity), list(value.effort)
+    pack, labels = _layout(value.frame, tuple(value.names), len(a), len(b), len(c))
+    seconds, nanoseconds = divmod(int(value.stamp), NS_PER_S)
+    return pack(_START, seconds, nanoseconds, labels, len(a), *a, len(b), *b, len(c), *c)
 
 
 def _block(value: Block) -> bytearray:
@@ -91,9 +90,12 @@ def _block(value: Block) -> bytearray:
 
 def _vectors(value: Wrench | Pose) -> bytearray:
     out = _header(value.stamp, value.frame)
-    wrench = isinstance(value, Wrench)
-    for name in ("force", "torque") if wrench else ("position", "orientation"):
-        _doubles(out, getattr(value, name))
+    parts = (
+        (value.force, value.torque)
+        if isinstance(value, Wrench)
+        else (value.position, value.orientation)
+    )
+    _doubles(out, np.concatenate(parts))
     return out
 
 
@@ -111,12 +113,12 @@ def _diagnostics(value: Diagnostics) -> bytearray:
     return out
 
 
-def _json(value: JsonValue) -> bytearray:
-    _text(out := bytearray(_START), to_json(vars(value)))
-    return out
+def _json(value: JsonValue) -> bytes:
+    data = to_json(vars(value)).encode()
+    return b"".join((_START, _COUNT.pack(len(data) + 1), data, b"\0"))
 
 
-_PACKERS: dict[str, Callable[[Any], bytearray]] = {
+_PACKERS: dict[str, Callable[[Any], bytes | bytearray]] = {
     Joints.ROS_TYPE: _joints,
     Block.ROS_TYPE: _block,
     Wrench.ROS_TYPE: _vectors,

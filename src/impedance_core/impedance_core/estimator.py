@@ -95,7 +95,7 @@ class Estimator:
             )
         shape = len(time), len(self.outputs)
         values = self.compute(time, envelopes, measured) if len(time) else np.empty(shape)
-        return Estimates(time, self.outputs, np.reshape(values, shape))
+        return Estimates(time, self.outputs, np.asarray(values).reshape(shape))
 
     def doubts(self) -> list[str]:
         """Return warnings about the frames so far."""

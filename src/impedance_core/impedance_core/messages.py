@@ -85,7 +85,7 @@ def _read_axes(source: Any, axes: str) -> Array:
     return np.array([getattr(source, axis) for axis in axes], dtype=float)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Block:
     """Samples (rows, channels) as float32, stamped at the first row. `StreamInfo` names them."""
 
@@ -93,8 +93,8 @@ class Block:
     stamp: int
     values: np.ndarray
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "values", np.ascontiguousarray(self.values, dtype="<f4"))
+    def __init__(self, stamp: int, values: np.ndarray) -> None:
+        vars(self).update(stamp=stamp, values=np.ascontiguousarray(values, dtype="<f4"))
 
     def fill(self, message: Any) -> None:
         fill_header(message, self.stamp)
@@ -111,7 +111,7 @@ class Block:
         return cls(read_stamp(message), values.reshape(message.height, message.width))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Joints:
     """Named numbers: joint states, gains, envelopes. Each array is (names,) or empty.
 
@@ -126,6 +126,15 @@ class Joints:
     velocity: Array = field(default_factory=_nothing)
     effort: Array = field(default_factory=_nothing)
     frame: str = field(default="", kw_only=True)
+
+    def __init__(
+        self, stamp: int, names: Sequence[str] = (), position: Array = NOTHING,
+        velocity: Array = NOTHING, effort: Array = NOTHING, *, frame: str = "",
+    ) -> None:  # fmt: skip
+        # A run makes several at each frame, and a frozen dataclass's own takes three times as long.
+        own = self.__dict__
+        own["stamp"], own["names"], own["position"] = stamp, names, position
+        own["velocity"], own["effort"], own["frame"] = velocity, effort, frame
 
     def pick(self, names: Sequence[str], of: str = "position") -> Array:
         """Return the position, velocity or effort of `names`, (names,); NaN for an absent one."""
@@ -146,7 +155,10 @@ class Joints:
 
     def fill(self, message: Any) -> None:
         fill_header(message, self.stamp, self.frame)
-        message.name = list(self.names)
+        if message.name != (
+            names := list(self.names)
+        ):  # rclpy may check each name that it is given
+            message.name = names
         message.position = _doubles(self.position)
         message.velocity = _doubles(self.velocity)
         message.effort = _doubles(self.effort)

@@ -4,7 +4,8 @@
 of a task's commands travel together, as the keys of its JSON object `extra`.
 """
 
-from typing import Literal, TypeVar
+from functools import cache
+from typing import Any, Literal, TypeVar
 
 from pydantic import ConfigDict, Field, ValidationError
 
@@ -30,10 +31,20 @@ class PlantCommand(Settings):
     @classmethod
     def of(cls: type[CommandT], task: Task | None) -> CommandT | None:
         """Return a task's command: the defaults if it has none, and None if it is not valid."""
+        if not (task and task.extra):
+            return _blank(cls)  # type: ignore[arg-type,no-any-return]
         try:
-            return cls.model_validate(task.extra if task else {})
+            return cls.model_validate(task.extra)
         except ValidationError:
             return None
+
+
+@cache
+def _blank(kind: Any) -> Any:
+    try:
+        return kind()
+    except ValidationError:
+        return None
 
 
 class JointPush(PlantCommand):

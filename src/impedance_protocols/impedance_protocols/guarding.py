@@ -15,6 +15,7 @@ from impedance_core.topics import Topic
 
 #: With nobody to resume it, a run ends after holding for this long (s), in which the plant stops.
 _UNATTENDED_S = 1.5
+_NOBODY = Joints(0)
 
 
 class Guarding:
@@ -27,7 +28,8 @@ class Guarding:
     def __init__(self, params: Any, io: Io, sides: Sequence[Topic[Any] | Side]) -> None:
         self._io, self._params, self.holds = io, params, 0
         watched = [side.topic if isinstance(side, Side) else side for side in sides]
-        self._index = {topic: index for index, topic in enumerate(watched)}
+        places = {topic: index for index, topic in enumerate(watched)}
+        self._person, self._contact = map(places.get, (topics.PERSON_JOINTS, topics.CONTACT_WRENCH))
         # A recording ends by itself, and its angles drive nothing unless the estimator takes them.
         self._passive = getattr(params, "passive", False)
         played = self._passive or params.source in ("file", "bag")
@@ -70,13 +72,10 @@ class Guarding:
         return {key: "; ".join(causes) for key, causes in found.items()}
 
     def _watch(self, stamp: int, seen: Sequence[Any]) -> None:
-        person, contact = (
-            seen[self._index[topic]] if topic in self._index else None
-            for topic in (topics.PERSON_JOINTS, topics.CONTACT_WRENCH)
-        )
+        contact = None if self._contact is None else seen[self._contact]
         if contact and (cause := too_hard(contact.force, self._params.max_force)):
             self._alarm(stamp, cause)
-        person = person or Joints(stamp)
+        person = (self._person is not None and seen[self._person]) or _NOBODY
         cause = self._angles.fault(stamp, person.names, person.position.tolist())
         if cause and not self._passive:
             self._alarm(stamp, cause)

@@ -99,6 +99,8 @@ class Player(Source):
         block = self._window[first - self._first :][:count]
         if not len(block):
             return None
+        if not (self._angles or self._torques or self._forces or self._cues):
+            return block
         last = first + len(block) - 1
         stamp, time = self.stamp_of(last), np.array(self._emg.start_s + last / self._emg.rate_hz)
         angles, torques, forces, cues = (

@@ -149,6 +149,48 @@ def _finding(ring: Array, memory: Array, c: int, now: int, plan: Array) -> int:
     return FINE
 
 
+@cached_njit(error_model="numpy", inline="always")
+def _add(
+    samples: Array, first: int, end: int, sos: Array, state: Array, past: Array, sums: Array,
+    memory: Array, plan: Array, work: Array,
+) -> None:  # fmt: skip
+    """Add one sample of each channel from `first` up to `end` to the sums of its tick.
+
+    Short loops over unsigned indices are the ones that the compiler does four channels at a time.
+    """
+    channels, longest = range(np.uint64(first), np.uint64(end)), 0.2 * plan[RATE]
+    for c in channels:
+        x = samples[c]
+        memory[BASE, c] += (x - memory[BASE, c]) / min(memory[AGE, c], longest)
+        memory[TOP, c], memory[BOTTOM, c] = max(memory[TOP, c], x), min(memory[BOTTOM, c], x)
+    for c in channels:
+        x = samples[c]
+        sums[RAILED, c] += 1.0 if (x == memory[TOP, c]) | (x == memory[BOTTOM, c]) else 0.0
+        sums[SWING, c] += x - memory[BASE, c]
+        sums[SWING2, c] += (x - memory[BASE, c]) ** 2
+    for c in channels:
+        work[1, c] = samples[c] - memory[OFFSET, c]
+    for s in range(len(sos)):
+        b0, b1, b2, a1, a2 = sos[s, 0], sos[s, 1], sos[s, 2], sos[s, 4], sos[s, 5]
+        for c in channels:
+            # In the end, row 0 has the signal before the last section, which is the notch.
+            x = work[0, c] = work[1, c]
+            y = work[1, c] = b0 * x + state[0, s, c]
+            state[0, s, c] = b1 * x - a1 * y + state[1, s, c]
+            state[1, s, c] = b2 * x - a2 * y
+    for c in channels:
+        x, y = work[0, c], work[1, c]
+        sums[POWER, c] += y * y
+        sums[LAGGED, c] += x * past[c]
+        sums[TOTAL, c] += x * x
+        past[c] = x
+    for wave in range(4):
+        turn = (50 if wave < 2 else 60) * (2 * math.pi * plan[SAMPLES] / plan[RATE])
+        height = math.sin(turn) if wave % 2 else math.cos(turn)
+        for c in channels:
+            sums[COS50 + wave, c] += work[0, c] * height
+
+
 @cached_njit(nogil=True, error_model="numpy")
 def run_check(
     block: Array,
@@ -164,18 +206,22 @@ def run_check(
     count, channels = block.shape
     findings = np.zeros((len(rows), channels), np.int8)
     tick, made, last = int(plan[TICK]), 0, len(sos) - 1
+    work = np.empty((2, channels))
     for row in range(count):
         sample = int(plan[SAMPLES])
         now, lag = sample // tick, sample % len(past)
         sums = ring[now % len(ring)]
         if sample % tick == 0:
             sums.fill(0.0)
-        turn = 2 * math.pi * sample / plan[RATE]
-        waves = math.cos(50 * turn), math.sin(50 * turn), math.cos(60 * turn), math.sin(60 * turn)
-        for c in range(channels):
-            x = block[row, c]
+        first = 0  # of the channels whose sample is sound, and not yet added
+        for c in range(channels + 1):
+            x = block[row, c] if c < channels else math.nan
             if not abs(x) < _LARGEST:
-                memory[AGE, c] = memory[INTACT, c] = 0.0
+                if first < c:
+                    _add(block[row], first, c, sos, state, past[lag], sums, memory, plan, work)
+                if c < channels:
+                    memory[AGE, c] = memory[INTACT, c] = 0.0
+                first = c + 1
                 continue
             if x == memory[LAST, c]:
                 memory[RUN, c] += 1
@@ -193,23 +239,6 @@ def run_check(
                 for s in range(last + 1):
                     state[0, s, c] = state[1, s, c] = 0.0
             memory[AGE, c] += 1
-            memory[BASE, c] += (x - memory[BASE, c]) / min(memory[AGE, c], 0.2 * plan[RATE])
-            memory[TOP, c], memory[BOTTOM, c] = max(memory[TOP, c], x), min(memory[BOTTOM, c], x)
-            sums[RAILED, c] += x == memory[TOP, c] or x == memory[BOTTOM, c]
-            sums[SWING, c] += x - memory[BASE, c]
-            sums[SWING2, c] += (x - memory[BASE, c]) ** 2
-            y = x = x - memory[OFFSET, c]
-            for s in range(last + 1):
-                x = y  # in the end, the signal before the last section, which is the notch
-                y = sos[s, 0] * x + state[0, s, c]
-                state[0, s, c] = sos[s, 1] * x - sos[s, 4] * y + state[1, s, c]
-                state[1, s, c] = sos[s, 2] * x - sos[s, 5] * y
-            sums[POWER, c] += y * y
-            sums[LAGGED, c] += x * past[lag, c]
-            past[lag, c] = x
-            sums[TOTAL, c] += x * x
-            for wave in range(4):
-                sums[COS50 + wave, c] += x * waves[wave]
         plan[SAMPLES] += 1
         if sample % tick == tick - 1:
             for c in range(channels):

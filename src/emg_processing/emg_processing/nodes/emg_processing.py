@@ -60,6 +60,10 @@ def _parse(content: dict[str, Any], source: str) -> _Needs:
     return _Needs(source, expected.channels, expected.chain, content, expected)
 
 
+def _count_missing(values: np.ndarray) -> int:
+    return values.size - int(np.count_nonzero(np.isfinite(values)))
+
+
 class EmgProcessing(Stage):
     """Publish a frame per step, through the guard. Stream faults are counted on /diagnostics."""
 
@@ -136,8 +140,8 @@ class EmgProcessing(Stage):
         self._take(block)
         if self._absent:
             self._fault(f"blocks without {self._names[self._absent[0]]}")
-        elif missing := np.count_nonzero(~np.isfinite(block.values[:, self._columns])):
-            self._fault("missing samples", int(missing))
+        elif missing := _count_missing(block.values[:, self._columns]):
+            self._fault("missing samples", missing)
         elif self._warning_s > 0:
             self._warning_s -= len(block.values) / self._info.rate_hz
             if self._warning_s <= 0:
@@ -170,6 +174,7 @@ class EmgProcessing(Stage):
             values = values * self._scale
         for line in self._check.add(values) if self._check else ():
             self.io.warn(line)
+        values = np.ascontiguousarray(values, np.float64)  # once, for the filters and the guard
         rows, frames = self._stream.process(values)
         stamps = [self._stamp(block, first + row) for row in rows.tolist()]
         self._gate.send(values, rows, stamps, frames)

@@ -1,5 +1,6 @@
 """Run a model of any method on the envelopes, and publish its outputs."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Literal
 
@@ -13,7 +14,7 @@ from impedance_core.arrays import Array
 from impedance_core.errors import InputError
 from impedance_core.estimator import Estimator, Output
 from impedance_core.join import Join, Side
-from impedance_core.messages import NS_PER_S, WARN, Joints, Wrench
+from impedance_core.messages import NOTHING, NS_PER_S, WARN, Joints, Wrench
 from impedance_core.model_slot import ModelSlot
 from impedance_core.models import read_model
 from impedance_core.stage import Io, Params, Stage
@@ -136,16 +137,24 @@ class EstimatorNode(Stage):
         estimator, formers = self._slot.current
         # Seconds since 1970 would leave too few digits to interpolate with.
         self._origin = stamp if self._origin is None else self._origin
-        measured = estimator.measured_on(state or Joints(stamp), self.params.angles == "person")
-        if self._alarm and (cause := self._angles.fault(stamp, estimator.measured, measured)):
+        measured = NOTHING
+        if estimator.measured:
+            measured = estimator.measured_on(state or Joints(stamp), self.params.angles == "person")
+        if self._alarm and (
+            cause := self._angles.fault(stamp, estimator.measured, measured.tolist())
+        ):
             self._alarm(stamp, cause)
             measured = measured * (np.nan if self.params.guard == "hold" else 1.0)
-        values = estimator.estimate(
-            [(stamp - self._origin) / NS_PER_S],
-            frame.pick(estimator.model.channels)[None],
-            measured[None],
-        ).values[0]
-        if not np.isfinite(values).all():
+        values = (
+            estimator.estimate(
+                [(stamp - self._origin) / NS_PER_S],
+                frame.pick(estimator.model.channels)[None],
+                measured[None],
+            )
+            .values[0]
+            .copy()
+        )  # messages keep slices of it
+        if not all(map(math.isfinite, values.tolist())):
             lacking = "an EMG channel" if np.isfinite(measured).all() else "a joint angle"
             health.set(WARN, f"{lacking} of the model is missing")
             health.count("frames without an estimate")
@@ -160,6 +169,13 @@ class EstimatorNode(Stage):
             publish(Wrench(stamp, np.zeros(3), frame="") if topic.kind is Wrench else Joints(stamp))
 
 
+def _index(columns: list[int]) -> slice | np.ndarray:
+    """Return what picks these columns: if they are adjacent a slice, which is the quicker."""
+    first = columns[0] if columns else 0
+    adjacent = columns == list(range(first, first + len(columns)))
+    return slice(first, first + len(columns)) if adjacent else np.array(columns)
+
+
 def _former(topic: Topic[Any], outputs: Sequence[Output], joints: Sequence[str]) -> Former:
     if topic == topics.ESTIMATE:
         own = {(o.name, "position"): column for column, o in enumerate(outputs) if o.tabled}
@@ -170,7 +186,7 @@ def _former(topic: Topic[Any], outputs: Sequence[Output], joints: Sequence[str])
     else:
         own = {(o.entry, o.part): column for column, o in enumerate(outputs) if o.topic == topic}
     names = tuple(dict.fromkeys(entry for entry, _ in own))
-    parts = [np.array([own[n, part] for n in names if (n, part) in own], int) for part in _PARTS]
+    parts = [_index([own[n, part] for n in names if (n, part) in own]) for part in _PARTS]
     if joints and topic in (topics.JOINT_REFERENCE, topics.JOINT_GAINS):
         if len(joints) != len(names):
             raise InputError(

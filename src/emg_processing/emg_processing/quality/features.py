@@ -55,18 +55,26 @@ class WindowAnalyser:
         self._slow = hz < MOVEMENT_BELOW_HZ
         self._band = (hz >= EMG_BAND_HZ[0]) & (hz <= EMG_BAND_HZ[1])
         self._hz = hz[self._band]
-        self._lines = [self._harmonics(mains) for mains in MAINS_HZ]
-        self._between_lines = np.ones(len(self._hz), dtype=bool)
-        for harmonics in self._lines:
-            for line, _ in harmonics:
-                self._between_lines[line] = False
+        # A row for each harmonic of each mains frequency, and a column for each bin.
+        centres = [np.arange(f, self._hz[-1] - _LINE_HALF_WIDTH_HZ, f) for f in MAINS_HZ]
+        away = np.abs(self._hz - np.concatenate(centres)[:, None])
+        self._kinds = np.repeat(np.eye(len(MAINS_HZ)), [len(own) for own in centres], axis=0)
+        self._lines = away <= _LINE_HALF_WIDTH_HZ
+        self._widths = self._lines.sum(axis=1)
+        sides = (away > 2.5) & (away <= 8.5)
+        self._means = [(bins / bins.sum(axis=1, keepdims=True)).T for bins in (self._lines, sides)]
+        self._between_lines = ~self._lines.any(axis=0)
 
     def __call__(self, window: Array) -> Features:
         """Analyse `window`, of shape (channels, size)."""
         finite = np.abs(window) < 1e100  # beyond this, squares overflow
-        count = finite.sum(axis=1, keepdims=True)
-        known = np.where(finite, window, 0.0)
-        centred = np.where(finite, known - known.sum(axis=1, keepdims=True) / count.clip(1), 0.0)
+        if finite.all():
+            count, known = np.full((len(window), 1), window.shape[1]), window
+            centred = window - window.sum(axis=1, keepdims=True) / count
+        else:
+            count, known = finite.sum(axis=1, keepdims=True), np.where(finite, window, np.nan)
+            total = np.nansum(known, axis=1, keepdims=True)
+            centred = np.where(finite, known - total / count.clip(1), 0.0)
         spectrum = fft.rfft(centred * self._taper)
         power = self._scale * (spectrum.real**2 + spectrum.imag**2)
         clean, hum, mains_hz = self._without_hum(power[:, self._band])
@@ -76,7 +84,7 @@ class WindowAnalyser:
         return Features(
             missing=1 - count[:, 0] / window.shape[1],
             constant=finite[:, -1] & (newest == newest[:, -1:]).all(axis=1),
-            clipped=self._clipped(np.where(finite, window, np.nan)),
+            clipped=self._clipped(known),
             changing=np.mean(window[:, 1:] != window[:, :-1], axis=1),
             emg=cumulative[:, -1],
             hum=hum,
@@ -90,39 +98,28 @@ class WindowAnalyser:
     def _clipped(self, window: Array) -> Array:
         share = np.zeros(len(window))
         for side, extreme in zip((window, -window), self._extremes, strict=True):
-            share += _share_at_top(side, extreme)
-            np.fmax(extreme, np.fmax.reduce(side, axis=1), out=extreme)
+            share += _share_at_top(side, top := np.fmax.reduce(side, axis=1), extreme)
+            np.fmax(extreme, top, out=extreme)
         return share
-
-    def _harmonics(self, mains_hz: float) -> list[tuple[NDArray[np.intp], NDArray[np.intp]]]:
-        """Return the bins of each harmonic in the band, and the bins on both sides of it."""
-        found = []
-        for centre in np.arange(mains_hz, self._hz[-1] - _LINE_HALF_WIDTH_HZ, mains_hz):
-            away = np.abs(self._hz - centre)
-            line = np.flatnonzero(away <= _LINE_HALF_WIDTH_HZ)
-            found.append((line, np.flatnonzero((away > 2.5) & (away <= 8.5))))
-        return found
 
     def _without_hum(self, power: Array) -> tuple[Array, Array, Array]:
         """Return the spectrum with the mains lines levelled, their power, and 50 or 60 Hz."""
         clean = power.copy()
-        hum = np.zeros((len(MAINS_HZ), len(power)))
-        for kind, harmonics in enumerate(self._lines):
-            for line, sides in harmonics:
-                around = power[:, sides].mean(axis=1)
-                ratio = power[:, line].mean(axis=1) / np.maximum(around, _TINY)
-                stands_out = np.flatnonzero(ratio > 5)
-                excess = power[:, line].sum(axis=1) - len(line) * around
-                hum[kind, stands_out] += excess[stands_out]
-                clean[np.ix_(stands_out, line)] = around[stands_out, None]
-        return clean, hum.max(axis=0), np.array(MAINS_HZ)[hum.argmax(axis=0)]
+        line, around = (power @ weights for weights in self._means)
+        stands_out = line / np.maximum(around, _TINY) > 5
+        hum = np.where(stands_out, (line - around) * self._widths, 0.0) @ self._kinds
+        for harmonic in np.flatnonzero(stands_out.any(axis=0)):
+            bins = np.outer(stands_out[:, harmonic], self._lines[harmonic])
+            np.copyto(clean, around[:, harmonic, None], where=bins)
+        return clean, hum.max(axis=1), np.array(MAINS_HZ)[hum.argmax(axis=1)]
 
 
-def _share_at_top(window: Array, highest_ever: Array) -> Array:
+def _share_at_top(window: Array, top: Array, highest_ever: Array) -> Array:
     """Share of samples at an upper rail: a maximum that the signal returns to again and again."""
     share = np.zeros(len(window))
-    top = np.fmax.reduce(window, axis=1)
     at_top = window == top[:, None]
+    if np.count_nonzero(at_top) <= np.count_nonzero(np.isfinite(top)):  # no ties
+        return share
     visits = (at_top[:, 1:] & ~at_top[:, :-1]).sum(axis=1)
     # A few ties below the channel's record are chance; many are a rail after a change of gain.
     for channel in np.flatnonzero(visits >= np.where(top >= highest_ever, 3, 10)):
