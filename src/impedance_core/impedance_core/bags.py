@@ -103,10 +103,8 @@ class _Writer(Writer):
         """Take the counts and times from the storage, which may have been written to directly."""
         storage = cast(_Mcap, self.storage)
         self.counts = dict(storage.channel_stats)
-        self.min_timestamp, self.max_timestamp = (
-            storage.message_start_time,
-            storage.message_end_time,
-        )
+        self.min_timestamp = storage.message_start_time
+        self.max_timestamp = storage.message_end_time
         super().close()
 
 

@@ -61,7 +61,7 @@ def _header(stamp: int, frame: str = "", names: Sequence[str] | None = None) -> 
 
 @lru_cache(maxsize=1024)
 def _layout(frame: str, names: tuple[str, ...], *counts: int) -> tuple[Callable[..., bytes], bytes]:
-    """Return what packs a joint state with so many positions, velocities and efforts; its labels."""
+    """Return a packer for `counts` positions, velocities and efforts, and the labels to give it."""
     labels = _labels(frame, names)
     codes, end = f"<4siI{len(labels)}s", _LABELS_AT + len(labels)
     for count in counts:
@@ -90,12 +90,10 @@ def _block(value: Block) -> bytearray:
 
 def _vectors(value: Wrench | Pose) -> bytearray:
     out = _header(value.stamp, value.frame)
-    parts = (
-        (value.force, value.torque)
-        if isinstance(value, Wrench)
-        else (value.position, value.orientation)
-    )
-    _doubles(out, np.concatenate(parts))
+    if isinstance(value, Wrench):
+        _doubles(out, np.concatenate([value.force, value.torque]))
+    else:
+        _doubles(out, np.concatenate([value.position, value.orientation]))
     return out
 
 

@@ -155,10 +155,7 @@ class Joints:
 
     def fill(self, message: Any) -> None:
         fill_header(message, self.stamp, self.frame)
-        if message.name != (
-            names := list(self.names)
-        ):  # rclpy may check each name that it is given
-            message.name = names
+        message.name = list(self.names)
         message.position = _doubles(self.position)
         message.velocity = _doubles(self.velocity)
         message.effort = _doubles(self.effort)

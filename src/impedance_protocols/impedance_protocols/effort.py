@@ -59,11 +59,7 @@ class EffortMeter:
         self._slot.advance(frame.stamp)
         scale = self._slot.current or self._scale
         other = frame.names != self._names or len(frame.position) != len(self._shown)
-        if (
-            other
-            or (scale is not self._scale and scale != self._scale)
-            or frame.stamp < self._stamp
-        ):
+        if other or scale != self._scale or frame.stamp < self._stamp:
             self._scale = scale
             self._restart(frame)
         seconds, self._stamp = (frame.stamp - self._stamp) / NS_PER_S, frame.stamp

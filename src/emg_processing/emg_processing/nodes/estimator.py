@@ -140,9 +140,7 @@ class EstimatorNode(Stage):
         measured = NOTHING
         if estimator.measured:
             measured = estimator.measured_on(state or Joints(stamp), self.params.angles == "person")
-        if self._alarm and (
-            cause := self._angles.fault(stamp, estimator.measured, measured.tolist())
-        ):
+        if self._alarm and (cause := self._angles.fault(stamp, estimator.measured, measured)):
             self._alarm(stamp, cause)
             measured = measured * (np.nan if self.params.guard == "hold" else 1.0)
         values = (
