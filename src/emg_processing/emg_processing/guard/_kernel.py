@@ -36,8 +36,26 @@ def _sum(ring: Array, row: int, channel: int, newest: int, ticks: int) -> float:
     return total
 
 
-@cached_njit(error_model="numpy")
-def _hum(ring: Array, c: int, now: int, ticks: int, plan: Array, excused: float) -> float:
+@cached_njit()
+def _gather(ring: Array, now: int, recent: Array) -> None:
+    """Sum the newest SHORT, QUICK, _SIDE and LONG ticks into `recent`, for all channels at once."""
+    ticks, totals = ring.reshape(LONG, -1), recent.reshape(len(recent), -1)
+    for back in range(LONG):
+        tick, total = ticks[(now - back) & (LONG - 1)], totals[min(back // 2, 3)]
+        if not back:
+            total.fill(0.0)
+        so_far = totals[min(max(back - 1, 0) // 2, 3)]
+        for index in range(len(total)):
+            total[index] = so_far[index] + tick[index]
+
+
+@cached_njit(inline="always")
+def _last(recent: Array, row: int, channel: int, ticks: int) -> float:
+    return recent[min(ticks // 2 - 1, 3), row, channel]
+
+
+@cached_njit(error_model="numpy", inline="always")
+def _hum(recent: Array, c: int, ticks: int, plan: Array, excused: float) -> float:
     """Return the RMS of a mains line that holds most of the power, or 0.
 
     It must exceed `excused` times the share of the power that is not in the line. So a weak hum
@@ -46,14 +64,14 @@ def _hum(ring: Array, c: int, now: int, ticks: int, plan: Array, excused: float)
     count, line = ticks * plan[TICK], 0.0
     for row in (COS50, COS60):
         if plan[RATE] > 2.2 * (50 if row == COS50 else 60):
-            cos, sin = _sum(ring, row, c, now, ticks), _sum(ring, row + 1, c, now, ticks)
+            cos, sin = _last(recent, row, c, ticks), _last(recent, row + 1, c, ticks)
             line = max(line, 2 * (cos * cos + sin * sin) / count)
-    hum, share = math.sqrt(line / count), line / _sum(ring, TOTAL, c, now, ticks)
+    hum, share = math.sqrt(line / count), line / _last(recent, TOTAL, c, ticks)
     return hum if share > _TONAL and hum > excused * (1 - share) else 0.0
 
 
 @cached_njit(error_model="numpy")
-def _mark_steps(ring: Array, memory: Array, now: int, plan: Array) -> None:
+def _mark_steps(ring: Array, recent: Array, memory: Array, now: int, plan: Array) -> None:
     """Find a level that went from one steady value to another within a tick.
 
     A muscle can start that fast, but it does not give white noise, and muscles never change
@@ -65,13 +83,13 @@ def _mark_steps(ring: Array, memory: Array, now: int, plan: Array) -> None:
     samples = _SIDE * plan[TICK]
     count = ratios = squares = change = beyond = below = 0.0
     for c in range(channels):
-        if memory[INTACT, c] < LONG or _sum(ring, RAILED, c, now, _SIDE) > samples / 4:
+        if memory[INTACT, c] < LONG or _last(recent, RAILED, c, _SIDE) > samples / 4:
             continue
         for part in range(6):
             logs[part] = math.log(_sum(ring, TOTAL, c, now - SHORT * part - part // 3, SHORT))
             mean[part] += logs[part]
-        after, before = _sum(ring, TOTAL, c, now, _SIDE), _sum(ring, TOTAL, c, then, _SIDE)
-        ratio, likeness = math.log(after / before), _sum(ring, LAGGED, c, now, _SIDE) / after
+        after, before = _last(recent, TOTAL, c, _SIDE), _sum(ring, TOTAL, c, then, _SIDE)
+        ratio, likeness = math.log(after / before), _last(recent, LAGGED, c, _SIDE) / after
         count, ratios, squares = count + 1, ratios + ratio, squares + ratio**2
         change += likeness - _sum(ring, LAGGED, c, then, _SIDE) / before
         beyond += math.log(after / samples / (memory[MVC, c] or memory[PEAK, c]) ** 2)
@@ -101,27 +119,27 @@ def _is_step(logs: Array, count: float, factor: float, slack: float) -> bool:
 
 
 @cached_njit(error_model="numpy")
-def _finding(ring: Array, memory: Array, c: int, now: int, plan: Array) -> int:
+def _finding(ring: Array, recent: Array, memory: Array, c: int, now: int, plan: Array) -> int:
     """Judge one channel at the end of a tick, and learn its levels if nothing is wrong."""
     own, tick = memory[:, c], plan[TICK]
     whole = own[INTACT] >= LONG
     mvc = own[MVC] or max(own[PEAK], _MVC_PER_FLOOR * own[FLOOR])
-    short = math.sqrt(_sum(ring, POWER, c, now, SHORT) / (SHORT * tick))
-    level = math.sqrt(_sum(ring, POWER, c, now, LONG) / (LONG * tick))
+    short = math.sqrt(_last(recent, POWER, c, SHORT) / (SHORT * tick))
+    level = math.sqrt(_last(recent, POWER, c, LONG) / (LONG * tick))
     overloaded = short > SHORT_OVERLOAD * mvc or level > LONG_OVERLOAD * mvc
     own[LOUD] = own[LOUD] + 1 if short > LONG_OVERLOAD * mvc / 2 else 0.0
     found = FINE if not overloaded else GAIN if own[LOUD] > LONG else SPIKE
     if not plan[RAW]:
         return found
     # Hum that was there from the start may have been there in the calibration too.
-    hum = _hum(ring, c, now, LONG, plan, 5 * mvc)
+    hum = _hum(recent, c, LONG, plan, 5 * mvc)
     new = hum > max(3 * own[QUIETEST], 0.05 * mvc)
     if new or (not plan[NOTCHED] and hum > max(0.5 * mvc, 3 * own[REST])):
         return MAINS
-    if level > 0.3 * mvc and _sum(ring, RAILED, c, now, LONG) > 0.9 * LONG * tick:
+    if level > 0.3 * mvc and _last(recent, RAILED, c, LONG) > 0.9 * LONG * tick:
         return CLIPPED
     # EMG swings both ways within 20 ms; a knock on the cable keeps to one side.
-    swing, square = _sum(ring, SWING, c, now, SHORT), _sum(ring, SWING2, c, now, SHORT)
+    swing, square = _last(recent, SWING, c, SHORT), _last(recent, SWING2, c, SHORT)
     one_sided = swing**2 > 0.8 * square * SHORT * tick and abs(swing) > 3 * mvc * SHORT * tick
     if found or (one_sided and short > 0.2 * mvc):
         return max(found, SPIKE)
@@ -130,7 +148,7 @@ def _finding(ring: Array, memory: Array, c: int, now: int, plan: Array) -> int:
     earlier = math.sqrt(_sum(ring, TOTAL, c, now - QUICK - 1, 2 * QUICK) / (2 * QUICK * tick))
     # A burst of hum stays suspect until the long window can tell.
     least = 0.3 * mvc if own[HUMMING] else max(6 * earlier, 0.3 * mvc)
-    own[HUMMING] = _hum(ring, c, now, QUICK, plan, 8 * mvc) > least
+    own[HUMMING] = _hum(recent, c, QUICK, plan, 8 * mvc) > least
     if own[HUMMING]:
         return SUSPECT
     floor = min(own[FLOOR], own[REST]) if own[REST] else own[FLOOR]
@@ -144,7 +162,7 @@ def _finding(ring: Array, memory: Array, c: int, now: int, plan: Array) -> int:
         own[FLOOR] = level
     own[RESTED] += level < 2 * own[FLOOR]
     own[PEAK] = max(own[PEAK], level)
-    total = math.sqrt(_sum(ring, TOTAL, c, now, LONG) / (LONG * tick))
+    total = math.sqrt(_last(recent, TOTAL, c, LONG) / (LONG * tick))
     own[QUIETEST] = min(own[QUIETEST], total)
     return FINE
 
@@ -206,7 +224,7 @@ def run_check(
     count, channels = block.shape
     findings = np.zeros((len(rows), channels), np.int8)
     tick, made, last = int(plan[TICK]), 0, len(sos) - 1
-    work = np.empty((2, channels))
+    work, recent = np.empty((2, channels)), np.empty((4, SUMS, channels))
     for row in range(count):
         sample = int(plan[SAMPLES])
         now, lag = sample // tick, sample % len(past)
@@ -241,11 +259,13 @@ def run_check(
             memory[AGE, c] += 1
         plan[SAMPLES] += 1
         if sample % tick == tick - 1:
+            _gather(ring, now, recent)
             for c in range(channels):
                 memory[INTACT, c] += 1
-                memory[WORST, c] = max(memory[WORST, c], _finding(ring, memory, c, now, plan))
+                found = _finding(ring, recent, memory, c, now, plan)
+                memory[WORST, c] = max(memory[WORST, c], found)
             if plan[RAW]:
-                _mark_steps(ring, memory, now, plan)
+                _mark_steps(ring, recent, memory, now, plan)
         if made < len(rows) and rows[made] == row:
             for c in range(channels):
                 # A frame may end inside a tick, after a spike has begun.
