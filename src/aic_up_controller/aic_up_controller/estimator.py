@@ -99,6 +99,7 @@ class AicUp(Estimator):
         joint.held(units, joint.relaxed(units), pool(frame, np.ones((2, 4))), 0.01)
         network = np.ones(1), np.ones((1, 2)), np.ones((6, 2)), 0.0, 0.0
         opened(frame, np.zeros((1, 1, 2)), network, np.zeros((1, 2)), 0.01)
+        _gathered(np.zeros((1, 1, 2)), np.zeros(1), np.zeros((2, 1, 1)), np.ones((1, 2)), 1.0)
         front_end.warm_up()
 
 
@@ -112,12 +113,12 @@ class _Gated:
             model.preprocessing.step_s,
             (front.quickness, front.lead_s),
         )
-        self._effort_drive = model.effort_drive
+        self._effort_drive = float(model.effort_drive)
         self.conditioner = front.conditioner(model)
         self._decoder = GatedDecoder(
             model.gate, [j.drives for j in joints], front.conditioning.floor
         )
-        self._neutral, self._reach = np.array([(j.neutral, REACH * j.scale) for j in joints]).T
+        self._placing = np.array([(j.neutral, REACH * j.scale) for j in joints], float)
         self._reference = np.zeros((5, len(joints)))
         self._pairs = [joint.relaxed(units) for _ in joints]
 
@@ -127,17 +128,35 @@ class _Gated:
             self.conditioner.process(envelopes), self._step_s
         )
         net = efforts[..., 0] - efforts[..., 1]
-        q, qd = front_end.shaped(net, self._reference, *self._shaping, self._step_s) * self._reach
-        stiffening = np.maximum(cocontraction - _SLACK, 0)[:, None, None] / (_FIRM - _SLACK)
-        out = np.empty((*q.shape, 7))
-        out[..., :2] = np.minimum(self._effort_drive * efforts + stiffening, 1)
-        # No torque is fed forward: M·q̈ of so quick a reference would jolt the robot.
-        out[..., 2], out[..., 3], out[..., 4] = self._neutral + q, qd, 0 * q
+        motion = front_end.shaped(net, self._reference, *self._shaping, self._step_s)
+        out, drives = _gathered(efforts, cocontraction, motion, self._placing, self._effort_drive)
         for index, pair in enumerate(self._pairs):
-            out[:, index, 5:] = joint.held(
-                self._units, pair, out[:, index, :2].copy(), self._step_s
-            )
-        return out
+            out[:, index, 5:] = joint.held(self._units, pair, drives[index], self._step_s)
+        return np.asarray(out)
+
+
+@compiled
+def _gathered(
+    efforts: Array, cocontraction: Array, motion: Array, placing: Array, effort_drive: float
+) -> tuple[Array, Array]:
+    """Return `_Gated.advance`'s result without K and D, and its drives (joints, frames, 2).
+
+    `placing` has each joint's neutral angle and reach.
+    """
+    frames, joints, _ = efforts.shape
+    out, drives = np.empty((frames, joints, 7)), np.empty((joints, frames, 2))
+    for f in range(frames):
+        # Written so that NaN passes.
+        beyond = 0.0 if cocontraction[f] < _SLACK else cocontraction[f] - _SLACK
+        stiffening = beyond / (_FIRM - _SLACK)
+        for j in range(joints):
+            for side in range(2):
+                drive = effort_drive * efforts[f, j, side] + stiffening
+                out[f, j, side] = drives[j, f, side] = 1.0 if drive > 1 else drive
+            q, qd = motion[0, f, j] * placing[j, 1], motion[1, f, j] * placing[j, 1]
+            # No torque is fed forward: M·q̈ of so quick a reference would jolt the robot.
+            out[f, j, 2], out[f, j, 3], out[f, j, 4] = placing[j, 0] + q, qd, 0 * q
+    return out, drives
 
 
 # One compiled call per frame: small NumPy operations would be most of the command's delay.

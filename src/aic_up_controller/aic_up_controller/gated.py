@@ -59,6 +59,8 @@ class GatedDecoder:
 
 
 def _pooled(envelopes: Array, packed: Sequence[Array]) -> Array:
+    if len(packed) == 1:
+        return np.asarray(HEADROOM * pool(envelopes, packed[0])).reshape(-1, 1, 2)
     efforts = np.empty((len(envelopes), len(packed), 2))
     for joint, own in enumerate(packed):
         efforts[:, joint] = HEADROOM * pool(envelopes, own)

@@ -48,7 +48,7 @@ class Setpoint(NamedTuple):
 
 
 def _clip(value: float, low: float, high: float) -> float:
-    return float(min(max(value, low), high))
+    return float(low if value < low else high if value > high else value)
 
 
 class Drive:
@@ -93,7 +93,7 @@ class Drive:
         # MuJoCo makes a new view at each use of an attribute.
         self._qpos, self._qvel = data.qpos, data.qvel
         self._bias, self._applied = data.qfrc_bias, data.qfrc_applied
-        self._neutral, self._max_torque = neutral, max_torque
+        self._neutral, self._max_torque = float(neutral), float(max_torque)
         low, high = model.jnt_range[index] - neutral
         stop = min(-low, high) if model.jnt_limited[index] else math.inf
         self._farthest = float(min(MAX_REFERENCE, max(stop - 0.1, 0.9 * stop)))
@@ -196,13 +196,25 @@ class Drive:
 
     def _apply(self, push: float) -> None:
         """Set the joint's torque for this step."""
-        if not self.holding and self.time - self._ramp_start - self._ramp_s >= self._timeout:
+        time, index, ramp_s, most = self.time, self._index, self._ramp_s, self._max_torque
+        elapsed = time - self._ramp_start
+        if not self.holding and elapsed - ramp_s >= self._timeout:
             self.hold()
-        (q_ref, qd_ref, stiffness, damping), feedforward = self._follow()
-        law = impedance_torque(q_ref, qd_ref, feedforward, stiffness, damping, self.q, self.qd)
-        most = self._max_torque
-        self.torque = _clip(law + float(self._bias[self._index]), -most, most)
-        self._applied[self._index] = self.torque + push
+        if self.holding or elapsed >= ramp_s or time - self._resume_start < self._resume_s:
+            (q_ref, qd_ref, stiffness, damping), feedforward = self._follow()
+        else:  # what that gives on a plain ramp, written out because this runs at 1 kHz
+            (q_ref, qd_ref, stiffness, damping), (q, qd, k, d) = self._origin, self._goal
+            share = elapsed / ramp_s
+            q_ref, qd_ref = q_ref + share * (q - q_ref), qd_ref + share * (qd - qd_ref)
+            stiffness += share * (k - stiffness)
+            damping += share * (d - damping)
+            ramping = time + TIME_STEP / 2 < self._ramp_start + ramp_s
+            feedforward = self._feedforward if ramping else 0.0
+        q, qd = self._qpos.item(index) - self._neutral, self._qvel.item(index)
+        law = impedance_torque(q_ref, qd_ref, feedforward, stiffness, damping, q, qd)
+        law += self._bias.item(index)
+        self.torque = torque = most if law > most else -most if law < -most else law
+        self._applied[index] = torque + push
 
 
 class _Simulation:
@@ -220,14 +232,15 @@ class _Simulation:
         pushes = [_clip(torque, -2 * MAX_TORQUE, 2 * MAX_TORQUE) for torque in torques]
         model, data = self._drives[0]._model, self._drives[0]._data
         self._requested_time += seconds
-        while self._steps < math.floor(self._requested_time / TIME_STEP + 1e-3):
+        pairs = list(zip(self._drives, pushes, strict=True))
+        due = math.floor(self._requested_time / TIME_STEP + 1e-3)
+        for steps in range(self._steps + 1, due + 1):
             mujoco.mj_step1(model, data)
-            for drive, push in zip(self._drives, pushes, strict=True):
+            for drive, push in pairs:
                 drive._apply(push)
+                drive.time = steps * TIME_STEP
             mujoco.mj_step2(model, data)
-            self._steps += 1
-            for drive in self._drives:
-                drive.time = self._steps * TIME_STEP
+            self._steps = steps
         for drive in self._drives:
             drive.setpoint = drive._follow()[0]
 

@@ -37,6 +37,7 @@ _SIDEWAYS_REACH = 0.35  # rad
 _GRIPS = {0.0: "a loose hand", 0.25: "a light fist", 0.5: "a firmer fist"}
 _SIDEWAYS = "Follow the target sideways, towards your thumb and your little finger."
 _CIRCLE = "Follow the target around the circle."
+_PLAY = Task(phase="play")
 _QUESTIONS = Task(phase="questions", instruction="Relax, and please answer a few questions.")
 
 
@@ -128,13 +129,18 @@ class WristProtocol(AdaptingProtocol):
     def watch(self) -> Script[None]:
         """Repeat a recording's own cues as tasks, until it ends."""
         while True:
-            (target, _, q, *_), cue = self.each_joint, self.now.cue
-            yield Task(
-                phase="play",
-                target=target.tolist() if np.isfinite(target).all() else [],
-                cursor=q.tolist() if np.isfinite(q).all() else [],
-                cocontraction=cue if math.isfinite(cue) else 0.0,
+            person, cue, robot = self.seen[:3]
+            level = _first(cue)
+            yield _PLAY.changed(
+                target=self._angles_of(person),
+                cursor=self._angles_of(robot),
+                cocontraction=level if math.isfinite(level) else 0.0,
             )
+
+    def _angles_of(self, joints: Joints | None) -> list[float]:
+        """Return an angle for each of `JOINTS`, or none if one is missing."""
+        angles = joints.position[: self.JOINTS].tolist() if joints else []
+        return angles if len(angles) == self.JOINTS and all(map(math.isfinite, angles)) else []
 
     def come_back(self, within: float) -> Script[None]:
         """Rest until the robot has settled `within` (rad) of zero, but go on if it never does."""

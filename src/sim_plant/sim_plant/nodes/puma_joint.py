@@ -72,12 +72,15 @@ class PumaJointPlant(Stage):
             return
         reference = self._limited(reference)
         names, gains = self._names, gains or Joints(reference.stamp)
-        motion = (
-            reference.pick(names, of) if len(getattr(reference, of)) else [default] * len(names)
-            for of, default in (("position", math.nan), ("velocity", 0.0), ("effort", 0.0))
-        )
+        still = [0.0] * len(names)
         rows = zip(
-            self._drives, *motion, gains.pick(names), gains.pick(names, "velocity"), strict=True
+            self._drives,
+            reference.pick(names).tolist(),
+            reference.pick(names, "velocity").tolist() if len(reference.velocity) else still,
+            reference.pick(names, "effort").tolist() if len(reference.effort) else still,
+            gains.pick(names).tolist(),
+            gains.pick(names, "velocity").tolist(),
+            strict=True,
         )
         for drive, q, qd, feedforward, stiffness, damping in rows:
             if not isinstance(drive, PumaJoint):
@@ -117,14 +120,14 @@ class PumaJointPlant(Stage):
             self.io.health.set(WARN, "holding: commands have stopped")
             self.io.health.count("holds")
         state = np.array([(drive.q, drive.qd, drive.torque) for drive in drives])
-        self._publish(Joints(stamp, self._names, *state.T))
+        self._publish(Joints(stamp, self._names, state[:, 0], state[:, 1], state[:, 2]))
 
 
 def _built(params: PumaParams, io: Io) -> tuple[list[Drive], Callable[[float, Array], None]]:
     """Return the drives, and a function that advances them under a push on each."""
     if not params.own and params.joint == ("joint2",):
         puma = PumaJoint(params.timeout, params.hold_stiffness)
-        return [puma], lambda seconds, pushes: puma.advance(seconds, pushes[0])
+        return [puma], lambda seconds, pushes: puma.advance(seconds, pushes.item(0))
     arm = params.arm(io)
     driven = DrivenArm(arm, params.joint, params.timeout, params.hold_stiffness, params.home)
     for place, drive in zip(arm.driven(params.joint), driven.drives, strict=True):
