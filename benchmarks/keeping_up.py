@@ -70,7 +70,7 @@ def main() -> None:
     print("| run | × real time | 0.1 | ratio | start-up / 0.1, s | report / 0.1, s |")
     for part in options.only or [*PROTOCOLS, *["files"] * (options.speed == "max")]:
         if part == "files":
-            for channels, seconds in ((8, 60), (64, 20), (256, 20)):
+            for channels, seconds in ((8, 120), (64, 20), (256, 20)):
                 played(channels, seconds, options.rounds)
         else:
             words = [f"speed:={options.speed}", *PROTOCOLS[part]]

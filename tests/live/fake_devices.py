@@ -209,9 +209,15 @@ class Armband:
 
 
 class Outlet:
-    """A real LSL outlet. It plays `signal(first, count)` from when someone first listens."""
+    """A real LSL outlet. It plays `signal(first, count)` from when someone first listens.
 
-    def __init__(self, lsl, name, labels, rate=1000.0, kind="EMG", unit="mV", signal=None):
+    `timed(stamps)` gives the values from the samples' times instead.
+    """
+
+    def __init__(
+        self, lsl, name, labels, rate=1000.0, kind="EMG", unit="mV", signal=None, timed=None
+    ):
+        self._timed = timed
         info = lsl.StreamInfo(name, kind, len(labels), rate, "float32", f"{name} id")
         info.set_channel_labels(list(labels))
         info.set_channel_units(unit)
@@ -225,8 +231,10 @@ class Outlet:
             self._first = first
         if self._first is not None:
             stamps = self._began + np.arange(first, first + count) / self._rate
-            values = self._signal(first - self._first, count).astype("f4")
-            self._outlet.push_chunk(values, stamps.tolist())
+            values = (
+                self._timed(stamps) if self._timed else self._signal(first - self._first, count)
+            )
+            self._outlet.push_chunk(values.astype("f4"), stamps.tolist())
 
     def __enter__(self):
         return self

@@ -18,20 +18,16 @@ from impedance_core.stage import Stage
 
 
 def test_lsl_force_and_angle_are_on_the_clock_of_the_emg(bench, lsl):
-    def clock(rate, gains):
-        """Every channel holds the time at which it was sampled, times a gain."""
-
-        def signal(_first, count):
-            ages = np.arange(count)[::-1] / rate
-            return (lsl.local_clock() - began - ages)[:, None] * gains
-
-        return signal
-
     began = lsl.local_clock()
+
+    def clock(gains):
+        """Every channel holds the time that the outlet stamps its sample with, times a gain."""
+        return {"timed": lambda stamps: (stamps - began)[:, None] * gains}
+
     with (
-        Outlet(lsl, "Amp", "a", signal=clock(1000, [1])),
-        Outlet(lsl, "Plate", ["Mz", "Fz", "Fx"], 2000, "Force", "N", clock(2000, [9, 3, 1])),
-        Outlet(lsl, "Gonio", ["elbow"], 0, "Angle", "deg", clock(100, [180 / np.pi])),
+        Outlet(lsl, "Amp", "a", **clock([1])),
+        Outlet(lsl, "Plate", ["Mz", "Fz", "Fx"], 2000, "Force", "N", **clock([9, 3, 1])),
+        Outlet(lsl, "Gonio", ["elbow"], 0, "Angle", "deg", **clock([180 / np.pi])),
     ):
         sensors = {"force": "lsl:Plate@F*", "torque": "lsl:Plate@Mz", "angle": "lsl:Gonio"}
         bench.add(PersonSensors, {**sensors, "force_scale": -1})
@@ -45,7 +41,7 @@ def test_lsl_force_and_angle_are_on_the_clock_of_the_emg(bench, lsl):
         np.median([wrench.stamp / 1e9 + wrench.force[0] for wrench in wrenches]),
         np.median([joint.stamp / 1e9 - joint.position[0] for joint in joints]),
     ]
-    assert np.ptp(offsets) < 0.02
+    assert np.ptp(offsets) < 0.01
     assert wrenches[-1].force == pytest.approx(wrenches[-1].force[0] * np.array([1, 0, 3]))
     assert np.median(np.diff([wrench.stamp for wrench in wrenches])) == pytest.approx(4e6, rel=0.1)
     both = [joint for joint in joints if len(joint.effort)]

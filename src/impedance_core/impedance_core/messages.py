@@ -267,7 +267,9 @@ class Diagnostics:
 
 @cache
 def _encoder(indent: int | None) -> json.JSONEncoder:
-    return json.JSONEncoder(indent=indent, default=lambda value: value.tolist())
+    return json.JSONEncoder(
+        indent=indent, check_circular=False, default=lambda value: value.tolist()
+    )
 
 
 def to_json(content: Any, indent: int | None = None) -> str:

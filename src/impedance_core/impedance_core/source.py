@@ -21,6 +21,8 @@ from impedance_core.topics import Topic
 _PATIENCE_S = 2.0
 #: A delay longer than this (s) is not made up for: the robot would move in fast motion.
 _LONGEST_CATCH_UP_S = 1.0
+#: Where neither a loop nor the clock waits for each step, steps up to this time (s) share a block.
+_JOINED_S = 0.05
 _STALL_TOLD_S, _STALL_ENDS_S = 10, 60
 
 
@@ -39,7 +41,8 @@ class Source(Stage):
 
     Where a protocol runs, the source stays at most `lead_s` ahead of the last `task` message.
     With no lead the loop is closed in lockstep: each block answers the task of the one before.
-    Blocks end where envelope frames do, so each block brings one frame.
+    Blocks end where envelope frames do, so each block brings one frame; at full speed, one that has
+    a lead may bring several.
 
     Attributes:
         task: the last task; None at first.
@@ -63,6 +66,8 @@ class Source(Stage):
         step = _step_of(params.model, params.step) if params.model else params.step
         self._per_block = max(step * info.rate_hz, 1.0)
         self._lead = to_stamp(lead_s and lead_s + step) + SAME_INSTANT
+        joined = lead_s > 0 and math.isinf(params.pace)
+        self._together = max(int(_JOINED_S * info.rate_hz / self._per_block + 1e-9) * joined, 1)
         self._blocks = self._samples = self._origin = 0
         self._started_at = self._answered_at = 0.0
         self._paced = math.isfinite(params.pace) and io.timed
@@ -105,18 +110,27 @@ class Source(Stage):
     def _pump(self) -> None:
         # A bounded burst lets the other nodes of this process take their turn.
         for _ in range(32):
-            end = int((self._blocks + 1) * self._per_block + 0.5)
-            if not (self._running and self._answered() and self._due(end)):
+            if not (self._running and self._answered() and self._due(self._end())):
                 return
-            values = self.produce(self._samples, end - self._samples)
+            first, parts = self._samples, []
+            for _ in range(self._together):
+                if (values := self.produce(self._samples, self._end() - self._samples)) is None:
+                    self._running = False
+                    break
+                parts.append(values)
+                self._blocks += 1
+                self._samples += len(values)
+            if parts:
+                whole = np.concatenate(parts) if parts[1:] else parts[0]
+                self._publish(Block(self.stamp_of(first), whole))
             if values is None:
-                self._running = False
                 self.io.finish()
                 return
-            self._publish(Block(self.stamp_of(self._samples), values))
-            self._blocks += 1
-            self._samples += len(values)
         self.io.soon(self._pump)
+
+    def _end(self) -> int:
+        """Return the number of samples up to the end of the next step."""
+        return int((self._blocks + 1) * self._per_block + 0.5)
 
     def _watch(self) -> None:
         """Say so if the lockstep loop stops, and in the end give up. Only seconds awake count."""

@@ -28,8 +28,9 @@ class Guarding:
     def __init__(self, params: Any, io: Io, sides: Sequence[Topic[Any] | Side]) -> None:
         self._io, self._params, self.holds = io, params, 0
         watched = [side.topic if isinstance(side, Side) else side for side in sides]
-        places = {topic: index for index, topic in enumerate(watched)}
-        self._person, self._contact = map(places.get, (topics.PERSON_JOINTS, topics.CONTACT_WRENCH))
+        places = {topic.name: index for index, topic in enumerate(watched)}
+        self._person = places.get(topics.PERSON_JOINTS.name)
+        self._contact = places.get(topics.CONTACT_WRENCH.name)
         # A recording ends by itself, and its angles drive nothing unless the estimator takes them.
         self._passive = getattr(params, "passive", False)
         played = self._passive or params.source in ("file", "bag")
