@@ -1,5 +1,7 @@
 """Targets in joint space and in Cartesian space: differences, bounds and limited steps."""
 
+import math
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 
@@ -91,8 +93,17 @@ class CartesianSpace(JointSpace):
 
     def difference(self, to: Array, start: Array) -> Array:
         """Return the translation and the rotation vector from `start` to `to`, (6,)."""
-        turn = Rotation.from_quat(to[3:]) * Rotation.from_quat(start[3:] * (-1, -1, -1, 1))
-        return np.concatenate([to[:3] - start[:3], turn.as_rotvec()])
+        # The product of `to` and the inverse of `start`, written out as SciPy's is slow.
+        (a, b, c, d), (x, y, z, w) = to[3:].tolist(), start[3:].tolist()
+        real = d * w + a * x + b * y + c * z
+        axis = (
+            a * w - d * x - b * z + c * y,
+            b * w - d * y - c * x + a * z,
+            c * w - d * z - a * y + b * x,
+        )
+        sine = math.hypot(*axis)
+        scale = math.copysign(2 * math.atan2(sine, abs(real)) / sine, real) if sine else 0.0
+        return np.concatenate([to[:3] - start[:3], np.multiply(scale, axis)])
 
     def _worded(self, axis: int, size: float) -> str:
         return f"the robot is {size:.2f} {'m' if axis < 3 else 'rad'} from its target"

@@ -5,8 +5,10 @@ import math
 import numpy as np
 import pytest
 from pydantic import ValidationError
+from scipy.spatial.transform import Rotation
 
 from impedance_bridge import Bridge, Limits
+from impedance_bridge.spaces import CartesianSpace
 
 POSE = np.array([0.5, 0.0, 0.5, 0.0, 0.0, 0.0, 1.0])
 ALONG_X = np.eye(7)[0]
@@ -208,3 +210,13 @@ def test_stiffening_against_a_deflection_spends_exactly_the_tank():
 def test_contradictory_limits_are_refused(settings, named):
     with pytest.raises(ValidationError, match=named):
         Limits(**settings)
+
+
+def test_the_turn_between_two_poses_is_scipys():
+    poses = np.random.default_rng(0).normal(size=(200, 2, 7))
+    poses[:20, 1] = poses[:20, 0] + np.logspace(-12, -2, 20)[:, None]
+    poses[0, 1] = poses[0, 0]
+    poses[..., 3:] /= np.linalg.norm(poses[..., 3:], axis=-1, keepdims=True)
+    turns = Rotation.from_quat(poses[:, 0, 3:]) * Rotation.from_quat(poses[:, 1, 3:]).inv()
+    found = [CartesianSpace.difference(None, to, start)[3:] for to, start in poses]
+    np.testing.assert_allclose(found, turns.as_rotvec(), atol=1e-12)

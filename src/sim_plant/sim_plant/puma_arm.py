@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from impedance_core.arm import Arm
 from impedance_core.arrays import Array
+from impedance_core.compiling import cached_njit
 from impedance_core.errors import InputError
 from sim_plant.puma_model import JOINTS, TIME_STEP, own_arm, whole_arm
 
@@ -85,6 +86,13 @@ class PumaArm:
         self._data.qpos[:] = self._home
         self._wrist = self._data.body(arm.tool if arm else "link6")
         self._jacobian = np.zeros((6, len(self.joints)))
+        # MuJoCo makes a new view at each use of an attribute, which at 1 kHz outweighs its step.
+        self._xpos, self._xquat = self._wrist.xpos, self._wrist.xquat
+        self._axis = self._wrist.xmat[2::3]
+        self._qvel, self._bias = self._data.qvel, self._data.qfrc_bias
+        self._applied, self._rows = self._data.qfrc_applied, np.split(self._jacobian, 2)
+        self._body, self._no_torque = self._wrist.id, np.zeros(len(self.joints))
+        self._turn, self._tilt = np.empty((2, 3))
         self._sense()
         while arm and self._fastest_decay() * TIME_STEP > 1:
             # Sampled damping is stable only below 2, which a very light arm would exceed.
@@ -95,6 +103,13 @@ class PumaArm:
         self.torque = self._data.qfrc_bias.copy()
         self.stiffness, self.damping = _HOLD_STIFFNESS.copy(), _HOLD_DAMPING.copy()
         self.hold()
+        # Compile before the first command. With nothing to move, these change nothing that lasts.
+        still, gains = np.zeros(3), (self.stiffness, self.damping)
+        _smooth(still, still, still, *gains, *gains)
+        _drive(
+            still, still, still, self.velocity, *gains, self._jacobian, self._bias, self._no_torque,
+            self._max_torque, still, 0.0, self._no_torque.copy(), self._no_torque.copy(),
+        )  # fmt: skip
 
     @property
     def q(self) -> Array:
@@ -158,16 +173,18 @@ class PumaArm:
         push = np.clip(push, -MAX_FORCE, MAX_FORCE)
         self._requested_time += seconds
         self.contact_force = 0.0
+        # The steps change these in place, and a message may still hold the last ones.
+        self.stiffness, self.damping = self.stiffness.copy(), self.damping.copy()
+        self.torque = self.torque.copy()
         while self._steps < math.floor(self._requested_time / TIME_STEP + 1e-3):
             self._step(push, surface)
 
     def _sense(self) -> None:
         """Compute everything that depends on the joints' positions and velocities."""
-        model, data, jacobian = self._model, self._data, self._jacobian
-        mujoco.mj_step1(model, data)
-        self._position = self._wrist.xpos + self._flange * self._wrist.xmat[2::3]
-        mujoco.mj_jac(model, data, jacobian[:3], jacobian[3:], self._position, self._wrist.id)
-        self.velocity = jacobian @ data.qvel
+        mujoco.mj_step1(self._model, self._data)
+        self._position = self._xpos + self._flange * self._axis
+        mujoco.mj_jac(self._model, self._data, *self._rows, self._position, self._body)
+        self.velocity = self._jacobian.dot(self._qvel)
 
     def _mobility(self) -> Array:
         """Return J M^-1, (6, joints)."""
@@ -188,42 +205,64 @@ class PumaArm:
         at_tool = mobility @ self._jacobian.T + 1e-6 * np.eye(6)
         return torque - np.linalg.solve(at_tool, mobility @ torque) @ self._jacobian
 
-    def _smooth(self) -> None:
-        """Move the target and the gains in force towards the commanded ones."""
-        position, orientation = self._target
-        position += _shortened(_SMOOTHING * (self._goal[0] - position), _MAX_TRAVEL)
-        turn = np.empty(3)
-        mujoco.mju_subQuat(turn, self._goal[1], orientation)
-        mujoco.mju_quatIntegrate(orientation, _shortened(_SMOOTHING * turn, _MAX_TURN), 1.0)
-        self.stiffness = self.stiffness + _SMOOTHING * (self._goal_gains[0] - self.stiffness)
-        self.damping = self.damping + _SMOOTHING * (self._goal_gains[1] - self.damping)
-
     def _step(self, push: Array, surface: Surface | None) -> None:
         if not self.holding and self.time - self._commanded_at >= self._timeout:
             self.hold()
-        self._smooth()
-        error, turn = np.empty(6), np.empty(3)
-        error[:3] = self._target[0] - self._position
-        mujoco.mju_subQuat(turn, self._target[1], self._wrist.xquat)
-        mujoco.mju_rotVecQuat(error[3:], turn, self._wrist.xquat)
-        wrench = self.stiffness * error - self.damping * self.velocity
-        torque = wrench @ self._jacobian + self._data.qfrc_bias
-        if len(torque) > 6:
-            torque += self._posture_torque()
-        self.torque = np.minimum(np.maximum(torque, -self._max_torque), self._max_torque)
-
-        applied = self.torque + push @ self._jacobian[:3]
+        (position, orientation), turn = self._target, self._turn
+        mujoco.mju_subQuat(turn, self._goal[1], orientation)
+        _smooth(position, self._goal[0], turn, self.stiffness, self.damping, *self._goal_gains)
+        mujoco.mju_quatIntegrate(orientation, turn, 1.0)
+        mujoco.mju_subQuat(turn, orientation, self._xquat)
+        mujoco.mju_rotVecQuat(self._tilt, turn, self._xquat)
+        contact = 0.0
         if surface is not None:
-            contact = surface.force(self._position[2], self.velocity[2])
+            contact = surface.force(self._position.item(2), self.velocity.item(2))
             self.contact_force = max(self.contact_force, contact)
-            applied += contact * self._jacobian[2]
-        self._data.qfrc_applied[:] = applied
+        posture = self._posture_torque() if len(self.joints) > 6 else self._no_torque
+        _drive(
+            position, self._position, self._tilt, self.velocity, self.stiffness, self.damping,
+            self._jacobian, self._bias, posture, self._max_torque, push, contact, self.torque,
+            self._applied,
+        )  # fmt: skip
         mujoco.mj_step2(self._model, self._data)
         self._sense()
         self._steps += 1
         self.time = self._steps * TIME_STEP
 
 
-def _shortened(vector: Array, longest: float) -> Array:
-    length = math.hypot(*vector.tolist())
-    return vector if length <= longest else vector * (longest / length)
+@cached_njit()
+def _smooth(
+    position: Array, goal: Array, turn: Array, stiffness: Array, damping: Array,
+    goal_stiffness: Array, goal_damping: Array,
+) -> None:  # fmt: skip
+    """Move the target and the gains towards their goals, and cut `turn` to this step's share."""
+    away = angle = 0.0
+    for axis in range(3):
+        away, angle = away + (goal[axis] - position[axis]) ** 2, angle + turn[axis] ** 2
+    travel = min(_SMOOTHING, _MAX_TRAVEL / max(math.sqrt(away), 1e-300))
+    turning = min(_SMOOTHING, _MAX_TURN / max(math.sqrt(angle), 1e-300))
+    for axis in range(3):
+        position[axis] += travel * (goal[axis] - position[axis])
+        turn[axis] *= turning
+    for axis in range(6):
+        stiffness[axis] += _SMOOTHING * (goal_stiffness[axis] - stiffness[axis])
+        damping[axis] += _SMOOTHING * (goal_damping[axis] - damping[axis])
+
+
+@cached_njit()
+def _drive(
+    target: Array, position: Array, tilt: Array, velocity: Array, stiffness: Array, damping: Array,
+    jacobian: Array, bias: Array, posture: Array, most: Array, push: Array, contact: float,
+    torque: Array, applied: Array,
+) -> None:  # fmt: skip
+    """Set the drives' `torque`, and `applied`, which adds the push and the upward contact force."""
+    for joint in range(len(torque)):
+        law, outside = 0.0, contact * jacobian[2, joint]
+        for axis in range(6):
+            error = target[axis] - position[axis] if axis < 3 else tilt[axis - 3]
+            pull = stiffness[axis] * error - damping[axis] * velocity[axis]
+            law += pull * jacobian[axis, joint]
+        for axis in range(3):
+            outside += push[axis] * jacobian[axis, joint]
+        torque[joint] = min(max(law + bias[joint] + posture[joint], -most[joint]), most[joint])
+        applied[joint] = torque[joint] + outside
