@@ -43,6 +43,7 @@ bench: setup
 
 # Recomputes the manual's figures on real recordings, from the folder MYOIMP_DATA.
 validate: setup
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[matlab]'
 	set -e; for script in validation/*.py; do echo "== $$script"; $(BIN)/python $$script; done
 
 reference: setup

@@ -2,7 +2,7 @@
 
 Each of the 18 people of myo_cohort is calibrated on their first session. The model is adapted on
 the first holds of a later session, and its other holds make the simulated participant's EMG.
-Name `reaching` or `two-joints` to run only that.
+Name some of `PARTS` to run only those; JOBS limits the number of processes.
 """
 
 import os
@@ -100,21 +100,38 @@ def point(path):
     given = {"protocol.reach": "0.55,0.55"}
     with collecting():
         runs = trials_of("aic_up_two_joints", path, "gated", *cues, [2], given)
-    trials, finished = runs[0]
-    success = sum(trial.get("success", 0) for trial in trials) / 8
+    return scored(*runs[0])
+
+
+def point_synthetic(seed):
+    graph, trials = wired(participant("aic_up_two_joints", seed, {"size": "paper"})), []
+    graph.watch(topics.TRIALS.name, trials.append)
+    with collecting():
+        graph.start()
+    return scored([trial.content for trial in trials], True, targets=24)
+
+
+def scored(trials, finished, targets=8):
+    success = sum(trial.get("success", 0) for trial in trials) / targets
     return means(trials) | {"success": success, "ended by the guard": not finished}
 
 
-def two_joints():
-    people = pd.DataFrame(each("two joints", point, PEOPLE)).astype(float)
-    print(f"two joints: median (lower to upper quartile) of {len(people)} people")
+def two_joints(kind="real", work=point, people=PEOPLE):
+    people = pd.DataFrame(each("two joints", work, people)).astype(float)
+    print(f"two joints, {kind} EMG: median (lower to upper quartile) of {len(people)} people")
     for name, values in people.items():
         quartiles = values.quantile([0.5, 0.25, 0.75])
         print(f"  {name}: {{:.2f}} ({{:.2f}} to {{:.2f}}),".format(*quartiles), end=" ")
         print(f"mean {values.mean():.2f} of {values.count()}")
 
 
+PARTS = {
+    "reaching": reaching,
+    "two-joints": two_joints,
+    "two-joints-synthetic": lambda: two_joints("synthetic", point_synthetic, range(8)),
+}
+
 if __name__ == "__main__":
     with Workers(int(os.environ.get("JOBS", "0"))).in_use():
-        for name in sys.argv[1:] or ("reaching", "two-joints"):
-            {"reaching": reaching, "two-joints": two_joints}[name]()
+        for name in sys.argv[1:] or PARTS:
+            PARTS[name]()

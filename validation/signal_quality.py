@@ -1,8 +1,9 @@
 """How often the quality checks raise an alarm on real EMG, and find faults planted in it.
 
-Usage: python benchmarks/signal_quality.py DATA_FOLDER
+These are the figures of docs/signal-quality.md.
 """
 
+import os
 import sys
 from collections import Counter
 from collections.abc import Iterator
@@ -104,6 +105,6 @@ def planted(tables: list[tuple[str, Table]]) -> None:
 
 
 if __name__ == "__main__":
-    real = list(recordings(Path(sys.argv[1])))
+    real = list(recordings(Path(os.environ["MYOIMP_DATA"])))
     alarms(real)
     planted(real)
