@@ -39,7 +39,7 @@ REPEATS, TARGETS = 2, 4
 
 
 def trials_of(protocol, path, controller, labels, target, sessions, given):
-    """Return each session's trials, and whether it ran to its end."""
+    """Return each session's trials, and whether it ran to its end. `given` overrides all."""
     person, (method, fit), runs = dict(np.load(path)), CONTROLLERS[controller], []
     model = calibrated(method, fit, person, labels, target)
     cues = {"target": target, "cocontraction": "fist"}
@@ -94,13 +94,18 @@ def reaching():
             print(f"  {block}, {name}: p = {p:.3f}")
 
 
-def point(path):
+def point(path, **given):
     cues = (FLEXION, EXTENSION, RADIAL, ULNAR, FIST), "flexion,deviation"
     # The recordings' cues are ±0.8 rad in both joints.
-    given = {"protocol.reach": "0.55,0.55"}
+    given.setdefault("protocol.reach", "0.55,0.55")
     with collecting():
         runs = trials_of("aic_up_two_joints", path, "gated", *cues, [2], given)
     return scored(*runs[0])
+
+
+def point_afresh(path):
+    """Calibrate in the run, on circles made of the very holds that then steer."""
+    return point(path, model="", **{"protocol.reach": "0.55,0.25"})
 
 
 def point_synthetic(seed):
@@ -128,6 +133,7 @@ def two_joints(kind="real", work=point, people=PEOPLE):
 PARTS = {
     "reaching": reaching,
     "two-joints": two_joints,
+    "two-joints-afresh": lambda: two_joints("calibrated in the run on real", point_afresh),
     "two-joints-synthetic": lambda: two_joints("synthetic", point_synthetic, range(8)),
 }
 

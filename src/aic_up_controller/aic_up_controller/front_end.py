@@ -152,7 +152,7 @@ class Lesson:
             examples.graded,
             conditioning,
             data.peak,
-            TURN * ring / len(joints),
+            TURN * ring / len(joints) ** 2,
         )
         used = np.ptp(data.envelopes[data.fitted], axis=0) > 1e-9
         return cls(examples, copies, conditioning, data.peak, used, ring)
