@@ -43,12 +43,12 @@ def numbers(value, path=""):
     return {k: v for key, item in items for k, v in numbers(item, f"{path}/{key}").items()}
 
 
-@pytest.mark.parametrize("protocol", RELEASED)
-def test_each_protocols_version_1_session_replays_and_reports_as_it_did(
-    protocol, samples, tmp_path
-):
+@pytest.mark.parametrize(
+    ("version", "protocol"), [*((1, name) for name in RELEASED), (2, "aic_up_two_joints")]
+)
+def test_each_stored_session_replays_and_reports_as_it_did(version, protocol, samples, tmp_path):
     """Each has all its trials, and the first seconds of its bag."""
-    shutil.unpack_archive(samples / "sessions_v1" / f"{protocol}.tar.xz", tmp_path)
+    shutil.unpack_archive(samples / f"sessions_v{version}" / f"{protocol}.tar.xz", tmp_path)
     folder = tmp_path / protocol
     stored = json.loads((folder / "summary.json").read_text())
     result = replay(Session(folder))

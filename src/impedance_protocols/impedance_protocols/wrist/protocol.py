@@ -31,7 +31,12 @@ RELAX = Task(phase="rest", instruction="Relax.", target=[0.0])
 FIST = "Make a firm fist, with a straight wrist."
 _REACH = 0.8  # rad
 _SWEEP_S, _HOLD_S = 6.0, 5.0
-_HOLD = "Bend your wrist to the target, and hold it there firmly."
+_BENDS = {
+    (0, 1): "towards your palm",
+    (0, -1): "back",
+    (1, 1): "towards your thumb",
+    (1, -1): "towards your little finger",
+}
 _SETTLED_S, _LONGEST_RETURN_S = 1.0, 5.0
 _SIDEWAYS_REACH = 0.35  # rad
 _GRIPS = {0.0: "a loose hand", 0.25: "a light fist", 0.5: "a firmer fist"}
@@ -70,7 +75,8 @@ class WristProtocol(AdaptingProtocol):
 
     def __init__(self, params: Any, io: Io) -> None:
         params.check_model("aic-up")
-        if params.adapt and read_model(params.model).get("kind") not in ("aic-up", "baseline"):
+        model = read_model(params.model) if params.adapt else {"kind": "aic-up"}
+        if model.get("kind") not in ("aic-up", "baseline") or len(model.get("targets") or ()) > 2:
             raise InputError(f"{params.model}: is no wrist's model; correct it by `myoimp adapt`")
         person = [topics.PERSON_JOINTS, topics.PERSON_CUE]
         robot = [topics.JOINT_STATES, topics.JOINT_REFERENCE, topics.JOINT_GAINS]
@@ -195,7 +201,8 @@ class WristProtocol(AdaptingProtocol):
             share = abs(self.params.scaled(sign)) / max(self.params.range) if not index else 1.0
             target = neutral.copy()
             target[index] += sign * share * REACH * joint.scale
-            holds.append(Task(phase="cue", instruction=_HOLD, target=target))
+            words = f"Bend your wrist {_BENDS[index, sign]}, and hold it firmly at the target."
+            holds.append(Task(phase="cue", instruction=words, target=target))
         holds.append(Task(phase="cue", instruction=FIST, target=neutral, cocontraction=1.0))
         rows: list[Any] = []
         for task in self.counted(holds):
