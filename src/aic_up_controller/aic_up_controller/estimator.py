@@ -97,7 +97,7 @@ class AicUp(Estimator):
         units, frame = np.array([Unit().vector()] * 2), np.zeros((1, 1))
         _advance(frame, np.ones((2, 4)), units, joint.relaxed(units), 0.01, 0.0, 1.0)
         joint.held(units, joint.relaxed(units), pool(frame, np.ones((2, 4))), 0.01)
-        network = np.ones(1), np.ones((1, 2)), np.ones((6, 2)), 0.0, 0.0
+        network = np.ones(1), np.ones((1, 2)), np.ones((6, 2)), 0.0
         opened(frame, np.zeros((1, 1, 2)), network, np.zeros((1, 2)), 0.01)
         _gathered(np.zeros((1, 1, 2)), np.zeros(1), np.zeros((2, 1, 1)), np.ones((1, 2)), 1.0)
         front_end.warm_up()

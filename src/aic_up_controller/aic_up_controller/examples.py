@@ -11,8 +11,8 @@ from impedance_core.arrays import Array
 EFFORT_POWER = 0.5
 #: Efforts below this count as none.
 SLIGHT = 0.15
-# Amplitudes of the copies of a cued hold, as shares of its own; and the least that gets a fist too.
-_WEAKEST, _STRONGEST, _MIXED = 0.3, 1.6, 0.35
+# Amplitudes of the copies of a cued hold, as shares of its own. Half the range takes a quarter.
+_WEAKEST, _STRONGEST = 0.22, 1.6
 _CHANNEL_GAIN, _COMMON_GAIN, _REST_GAIN = 0.25, 0.2, 0.45  # SDs of their logarithms
 # Shares of the copies.
 _AS_RECORDED, _WITH_FIST, _WITH_OTHER_JOINT, _WITH_FAILURE = 0.3, 0.3, 0.08, 0.15
@@ -165,7 +165,7 @@ def _other_efforts(
         part = (both * rng.uniform(0.3, 1.2, count))[:, None]
         power += part**2 * np.maximum(other.envelopes**2 - rest, 0)
         copies.efforts[:] += part**EFFORT_POWER * other.efforts
-    mixed = drawn.moving & (size > _MIXED) & (drawn.cocontraction == 0)
+    mixed = drawn.moving & (drawn.cocontraction == 0)
     if examples.stiffening.any():
         fist = powers(examples.stiffening)
     else:

@@ -28,16 +28,13 @@ class Gate(Settings):
     three is the chance that the joint is raised, lowered or left alone. The other two correct the
     effort of each side, which co-contraction would otherwise inflate.
 
-    Attributes:
-        discount: the share of an effort that a full fist takes off. A person stiffens when the
-            joint strays, and the EMG that this adds must not push it further.
-        keeping: how far a stiff hand stops the gate from forgetting which side was open, 0 to 1.
+    `discount` is the share of an effort that a full fist takes off. A person stiffens when the
+    joint strays, and the EMG that this adds must not push it further.
     """
 
     hidden: tuple[tuple[float, ...], ...] = Field(min_length=1)
     output: tuple[tuple[float, ...], ...] = Field(min_length=_ROWS + 1)
     discount: float = Field(default=0.0, ge=0, le=0.5)
-    keeping: float = Field(default=0.0, ge=0, le=1)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -58,7 +55,7 @@ class Gate(Settings):
 def opened(
     envelopes: Array,
     pooled: Array,
-    network: tuple[Array, Array, Array, float, float],
+    network: tuple[Array, Array, Array, float],
     memory: Array,
     step_s: float,
 ) -> Array:
@@ -68,7 +65,7 @@ def opened(
     `memory` (joints, 2) is how far each side has lately been open. That side is favoured, the
     more so in a firm fist, where a weak movement looks much like none.
     """
-    floor, hidden, output, discount, keeping = network
+    floor, hidden, output, discount = network
     cocontraction, logs = np.empty(len(envelopes)), np.empty(len(floor))
     for frame in range(len(envelopes)):
         for channel in range(len(floor)):
@@ -98,7 +95,7 @@ def opened(
                 pooled[frame, joint, side] = effort * (1 - discount * min(max(sums[-1], 0.0), 1.0))
                 change = (chance - memory[joint, side]) * step_s / (step_s + _HABIT_S)
                 # It grows only with a loose hand, so that a fist cannot talk itself into moving.
-                memory[joint, side] += change * (1 - stiff * (1.0 if change > 0 else keeping))
+                memory[joint, side] += change * (1 - stiff if change > 0 else 1.0)
     return cocontraction
 
 

@@ -14,7 +14,7 @@ from impedance_core.arrays import Array
 UNIT = Unit(max_force=2000, hill_b=1.6, damper=2.0, damper_floor=0.5)
 _POWERS = (0.5, 1.0)  # a root suits on/off cues, and a line may suit graded movements
 _RIDGE = 0.01
-_DISCOUNT, _KEEPING = 0.25, 1.0
+_DISCOUNT = 0.25
 #: So high a drive keeps a bent joint stiff enough to reach its far targets against a load.
 EFFORT_DRIVE = 0.85
 
@@ -28,7 +28,7 @@ class GatedDecoder:
     def __init__(self, gate: Gate, drives: Sequence[Drives], floor: Sequence[float]) -> None:
         self.gate, self.drives = gate, tuple(drives)
         layers = np.array(gate.hidden), np.array(gate.output)
-        self._network = np.array(floor), *layers, gate.discount, gate.keeping
+        self._network = np.array(floor), *layers, gate.discount
         self._packed = [each.packed() for each in drives]
         self._memory = np.zeros((len(drives), 2))
 
@@ -44,8 +44,8 @@ class GatedDecoder:
         pooled = _pooled(copies.envelopes, [each.packed() for each in drives])
         gate = fit_gate(copies, pooled, np.array(floor), lesson.used)
         # Graded movements come with real mixtures of moving and stiffening, and need no discount.
-        habits = {"discount": _DISCOUNT * (not lesson.examples.graded), "keeping": _KEEPING}
-        return cls(gate.model_copy(update=habits), drives, floor)
+        discount = _DISCOUNT * (not lesson.examples.graded)
+        return cls(gate.model_copy(update={"discount": discount}), drives, floor)
 
     def parts(self, envelopes: Array, step_s: float) -> tuple[Array, Array]:
         """Advance, and return each side's effort (frames, joints, 2) and the co-contraction."""
