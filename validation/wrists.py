@@ -110,6 +110,14 @@ def steps(run, rows):
     return times | {"angle at 40% amplitude, of the full one": (part - low) / (full - low)}
 
 
+def after_a_hold(run, rows, fists):
+    """Splice each hold to 5 s of fists, with no rest between, and score the last half."""
+    fist = np.vstack([fists[at] for at in steady(fists[:, 8], [FIST])[:2]])
+    holds = steady(rows[:, 8], [FLEXION, EXTENSION])
+    ends = [run(np.vstack([rows[at], fist]))[-len(fist) // 2 :] for at in holds]
+    return np.abs(ends).mean()
+
+
 def control(method, model, person):
     def run(rows, name="q"):
         return output(method, model, rows, name)
@@ -130,6 +138,7 @@ def control(method, model, person):
         "SD in a hold (rad)": np.median([q[at].std() for at in holds]),
         "SD at rest (rad)": np.median([q[at].std() for at in steady(labels, [0])]),
         "|q| in a fist (rad)": np.median(np.abs(run(fists)[fist])),
+        "|q| in a fist straight after a hold (rad)": after_a_hold(run, rows, fists),
         "K in a fist over K at rest": np.median(k[fist]) / np.median(k[~fist]),
         **steps(run, rows),
         **{

@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aic_up_controller import front_end, joint
-from aic_up_controller.gate import opened
-from aic_up_controller.gated import GatedDecoder
+from aic_up_controller import joint
+from aic_up_controller.front_end import shaped
+from aic_up_controller.gated import GatedDecoder, decoded
 from aic_up_controller.model import AicUpModel, pool
 from aic_up_controller.muscle import compiled
 from aic_up_controller.parameters import Unit
 from aic_up_controller.training import REACH
+from emg_processing.conditioning import Conditioner, Conditioning, condition
 from impedance_core import topics
 from impedance_core.arrays import Array
 from impedance_core.errors import InputError
@@ -96,11 +97,12 @@ class AicUp(Estimator):
     def warm_up(cls) -> None:
         units, frame = np.array([Unit().vector()] * 2), np.zeros((1, 1))
         _advance(frame, np.ones((2, 4)), units, joint.relaxed(units), 0.01, 0.0, 1.0)
-        joint.held(units, joint.relaxed(units), pool(frame, np.ones((2, 4))), 0.01)
-        network = np.ones(1), np.ones((1, 2)), np.ones((6, 2)), 0.0
-        opened(frame, np.zeros((1, 1, 2)), network, np.zeros((1, 2)), 0.01)
-        _gathered(np.zeros((1, 1, 2)), np.zeros(1), np.zeros((2, 1, 1)), np.ones((1, 2)), 1.0)
-        front_end.warm_up()
+        conditioning = Conditioning.measured(np.ones((2, 1)), np.ones(2, bool), 1.0)
+        network = np.ones(1), np.ones((1, 2)), np.ones((6, 2)), 0.0, 0.0
+        decoding = np.ones((1, 2, 4)), network, np.zeros((1, 2))
+        moving = np.zeros((5, 1)), 1.0, 1.0, np.ones((1, 2))
+        pairs = units, joint.relaxed(units)[None].copy(), 1.0
+        _gated(frame, Conditioner(conditioning, 1.0).arguments, decoding, moving, pairs, 0.01)
 
 
 class _Gated:
@@ -108,58 +110,54 @@ class _Gated:
 
     def __init__(self, model: AicUpModel, units: Array) -> None:
         assert model.front_end and model.gate
-        front, joints, self._units = model.front_end, model.joints, units
-        self._step_s, self._shaping = (
-            model.preprocessing.step_s,
-            (front.quickness, front.lead_s),
-        )
-        self._effort_drive = float(model.effort_drive)
+        front, joints = model.front_end, model.joints
         self.conditioner = front.conditioner(model)
-        self._decoder = GatedDecoder(
-            model.gate, [j.drives for j in joints], front.conditioning.floor
+        decoder = GatedDecoder(model.gate, [j.drives for j in joints], front.conditioning.floor)
+        placing = np.array([(j.neutral, REACH * j.scale) for j in joints], float)
+        self._arguments = (
+            self.conditioner.arguments,
+            decoder.arguments,
+            (np.zeros((5, len(joints))), float(front.quickness), float(front.lead_s), placing),
+            (units, np.array([joint.relaxed(units)] * len(joints)), float(model.effort_drive)),
+            float(model.preprocessing.step_s),
         )
-        self._placing = np.array([(j.neutral, REACH * j.scale) for j in joints], float)
-        self._reference = np.zeros((5, len(joints)))
-        self._pairs = [joint.relaxed(units) for _ in joints]
 
     def advance(self, envelopes: Array) -> Array:
         """Return (frames, joints, 7), in the order of `Intent`."""
-        efforts, cocontraction = self._decoder.parts(
-            self.conditioner.process(envelopes), self._step_s
-        )
-        net = efforts[..., 0] - efforts[..., 1]
-        motion = front_end.shaped(net, self._reference, *self._shaping, self._step_s)
-        out, drives = _gathered(efforts, cocontraction, motion, self._placing, self._effort_drive)
-        for index, pair in enumerate(self._pairs):
-            out[:, index, 5:] = joint.held(self._units, pair, drives[index], self._step_s)
-        return np.asarray(out)
+        return np.asarray(_gated(np.array(envelopes, float, order="C"), *self._arguments))
 
 
+# Either chain is one compiled call: small NumPy operations would be most of the command's delay.
 @compiled
-def _gathered(
-    efforts: Array, cocontraction: Array, motion: Array, placing: Array, effort_drive: float
-) -> tuple[Array, Array]:
-    """Return `_Gated.advance`'s result without K and D, and its drives (joints, frames, 2).
-
-    `placing` has each joint's neutral angle and reach.
-    """
+def _gated(
+    envelopes: Array, conditioning: Any, decoding: Any, moving: Any, pairs: Any, step_s: float
+) -> Array:
+    """Do `_Gated.advance`. `placing` has each joint's neutral angle and reach."""
+    (reference, quickness, lead_s, placing), (units, states, effort_drive) = moving, pairs
+    efforts, cocontraction = decoded(condition(envelopes, *conditioning), *decoding, step_s)
     frames, joints, _ = efforts.shape
-    out, drives = np.empty((frames, joints, 7)), np.empty((joints, frames, 2))
+    out, net = np.empty((frames, joints, 7)), np.empty((frames, joints))
+    drives = np.empty((frames, 2))
     for f in range(frames):
-        # Written so that NaN passes.
-        beyond = 0.0 if cocontraction[f] < _SLACK else cocontraction[f] - _SLACK
-        stiffening = beyond / (_FIRM - _SLACK)
         for j in range(joints):
+            net[f, j] = efforts[f, j, 0] - efforts[f, j, 1]
+    motion = shaped(net, reference, quickness, lead_s, step_s)
+    for j in range(joints):
+        for f in range(frames):
+            # Written so that NaN passes.
+            beyond = 0.0 if cocontraction[f] < _SLACK else cocontraction[f] - _SLACK
             for side in range(2):
-                drive = effort_drive * efforts[f, j, side] + stiffening
-                out[f, j, side] = drives[j, f, side] = 1.0 if drive > 1 else drive
+                drive = effort_drive * efforts[f, j, side] + beyond / (_FIRM - _SLACK)
+                out[f, j, side] = drives[f, side] = 1.0 if drive > 1 else drive
+        gains = joint.held(units, states[j], drives, step_s)
+        for f in range(frames):
             q, qd = motion[0, f, j] * placing[j, 1], motion[1, f, j] * placing[j, 1]
             # No torque is fed forward: M·q̈ of so quick a reference would jolt the robot.
             out[f, j, 2], out[f, j, 3], out[f, j, 4] = placing[j, 0] + q, qd, 0 * q
-    return out, drives
+            out[f, j, 5], out[f, j, 6] = gains[f, 0], gains[f, 1]
+    return out
 
 
-# One compiled call per frame: small NumPy operations would be most of the command's delay.
 @compiled
 def _advance(
     envelopes: Array,

@@ -28,13 +28,17 @@ class Gate(Settings):
     three is the chance that the joint is raised, lowered or left alone. The other two correct the
     effort of each side, which co-contraction would otherwise inflate.
 
-    `discount` is the share of an effort that a full fist takes off. A person stiffens when the
-    joint strays, and the EMG that this adds must not push it further.
+    Attributes:
+        discount: the share of an effort that a full fist takes off. A person stiffens when the
+            joint strays, and the EMG that this adds must not push it further.
+        doubt: the share of a stiff hand's favour for the open side that does not renew that
+            favour. With none, the joint stays bent when the wrist straightens into a fist.
     """
 
     hidden: tuple[tuple[float, ...], ...] = Field(min_length=1)
     output: tuple[tuple[float, ...], ...] = Field(min_length=_ROWS + 1)
     discount: float = Field(default=0.0, ge=0, le=0.5)
+    doubt: float = Field(default=0.0, ge=0, le=1)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -55,7 +59,7 @@ class Gate(Settings):
 def opened(
     envelopes: Array,
     pooled: Array,
-    network: tuple[Array, Array, Array, float],
+    network: tuple[Array, Array, Array, float, float],
     memory: Array,
     step_s: float,
 ) -> Array:
@@ -65,7 +69,7 @@ def opened(
     `memory` (joints, 2) is how far each side has lately been open. That side is favoured, the
     more so in a firm fist, where a weak movement looks much like none.
     """
-    floor, hidden, output, discount = network
+    floor, hidden, output, discount, doubt = network
     cocontraction, logs = np.empty(len(envelopes)), np.empty(len(floor))
     for frame in range(len(envelopes)):
         for channel in range(len(floor)):
@@ -93,6 +97,8 @@ def opened(
                 chance = 1 / (1 + math.exp(other - mine) + math.exp(still - mine))
                 effort = chance * max(pooled[frame, joint, side] + own[3 + side], 0.0)
                 pooled[frame, joint, side] = effort * (1 - discount * min(max(sums[-1], 0.0), 1.0))
+                unearned = doubt * (favour - _LOOSE_HABIT) * memory[joint, side]
+                chance /= chance + (1 - chance) * math.exp(unearned)
                 change = (chance - memory[joint, side]) * step_s / (step_s + _HABIT_S)
                 # It grows only with a loose hand, so that a fist cannot talk itself into moving.
                 memory[joint, side] += change * (1 - stiff if change > 0 else 1.0)

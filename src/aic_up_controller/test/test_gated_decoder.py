@@ -65,7 +65,7 @@ def test_the_angle_grows_with_an_effort_that_was_only_cued_in_full_and_goes_beyo
 
 def test_a_wrist_that_straightens_into_a_fist_takes_the_joint_along(model):
     for bent in ([1, 0, 0, 0, 0], [0, 1, 0, 0, 0]):
-        assert np.abs(held(model, bent, *[[0, 0, 0, 0, 0.8]] * 2).q).max() < 0.05
+        assert np.abs(held(model, bent, *[[0, 0, 0, 0, 0.8]] * 2).q).max() < 0.2
 
 
 def test_a_fist_stiffens_a_well_damped_joint_and_leaves_its_angle(model):

@@ -116,14 +116,10 @@ class Conditioner:
             settings.excess,
             spare or [False] * count,
         ]
-        self._fixed = (
-            np.array(rows, float),
-            np.array(settings.precision),
-            settings.noise,
-            settings.memory_s,
-            step_s,
-        )
         self._state = np.zeros((7, count))
+        tables = np.array(rows, float), np.array(settings.precision)
+        #: What `condition` takes after the frames, for a caller that is itself compiled.
+        self.arguments = (self._state, *tables, settings.noise, settings.memory_s, float(step_s))
 
     def doubts(self, channels: Sequence[str]) -> list[str]:
         """Return a warning for each of the `channels` that has failed so far.
@@ -140,7 +136,7 @@ class Conditioner:
 
     def process(self, envelopes: Array) -> Array:
         """Return the conditioned frames (frames, channels); NaN where a channel is missing."""
-        return _condition(np.array(envelopes, float, order="C"), self._state, *self._fixed)
+        return condition(np.array(envelopes, float, order="C"), *self.arguments)
 
 
 _LEVEL, _AVERAGED, _HIGH_S, _HIGH, _FAILED_S, _REPLACED_S, _ELAPSED_S = range(7)
@@ -202,7 +198,7 @@ def _refill(frame: Array, state: Array, table: Array, precision: Array, step_s: 
 
 
 @cached_njit(error_model="numpy")
-def _condition(
+def condition(
     frames: Array,
     state: Array,
     table: Array,
@@ -211,6 +207,7 @@ def _condition(
     memory_s: float,
     step_s: float,
 ) -> Array:
+    """Do `Conditioner.process` in place."""
     floor, level, averaged = table[1], state[_LEVEL], state[_AVERAGED]
     for frame in frames:
         for c in range(len(frame)):

@@ -235,11 +235,21 @@ class LiveCheck:
         self._expected = expected
         self._meter = Meter(expected.channels, expected.signal.units, rate_hz)
         self._due = self._meter.width
+        self._held: list[np.ndarray] = []
+        self._rows = 0
         self._told = {"flat"}  # the guard names that at once
 
     def add(self, block: np.ndarray) -> list[str]:
         """Take samples in the model's units, and return new warnings, or raise `InputError`."""
         meter, lines = self._meter, []
+        if self._due > _WATCHED_S * meter.rate_hz:
+            return []
+        # Verdicts fall due at the ends of windows, and a frame should not wait for less than one.
+        self._held.append(block)
+        self._rows += len(block)
+        if self._rows // meter.width == meter.samples // meter.width:
+            return []
+        block, self._held = np.concatenate(self._held), []
         # Cut where a verdict is due, so that block sizes change nothing.
         while len(block) and self._due <= _WATCHED_S * meter.rate_hz:
             count = self._due - meter.samples

@@ -143,15 +143,9 @@ class EstimatorNode(Stage):
         if self._alarm and (cause := self._angles.fault(stamp, estimator.measured, measured)):
             self._alarm(stamp, cause)
             measured = measured * (np.nan if self.params.guard == "hold" else 1.0)
-        values = (
-            estimator.estimate(
-                [(stamp - self._origin) / NS_PER_S],
-                frame.pick(estimator.model.channels)[None],
-                measured[None],
-            )
-            .values[0]
-            .copy()
-        )  # messages keep slices of it
+        time, envelopes = (stamp - self._origin) / NS_PER_S, frame.pick(estimator.model.channels)
+        found = estimator.estimate([time], envelopes[None], measured[None])
+        values = found.values[0].copy()  # messages keep slices of it
         if not all(map(math.isfinite, values.tolist())):
             lacking = "an EMG channel" if np.isfinite(measured).all() else "a joint angle"
             health.set(WARN, f"{lacking} of the model is missing")
