@@ -30,7 +30,8 @@ lint: setup
 
 # Whole files go to one worker, so that tests can share a run. Graph tests mostly wait, so there
 # can be more workers than cores.
-test: lint
+test: setup
+	$(BIN)/python tests/compile_kernels.py & $(MAKE) --no-print-directory lint && wait $$!
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 4 --dist loadfile
 
 # A colcon build on Jazzy's rclpy, with a protocol in separate processes. Needs Python 3.12.

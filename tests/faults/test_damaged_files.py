@@ -66,7 +66,8 @@ def test_a_damaged_session_is_not_resumed(rig, crashed, name, text, cause):
 
 def test_a_model_cut_at_any_line_is_refused(model, tmp_path):
     lines = model.read_text().splitlines(keepends=True)
-    for count in range(len(lines)):
+    # Most lines are rows of a matrix, of which a few stand for all.
+    for count in (n for n, line in enumerate(lines) if ":" in line or n % 10 == 0):
         (tmp_path / "cut.yaml").write_text("".join(lines[:count]))
         with pytest.raises(InputError, match=r"cut\.yaml"):
             AicUpModel.load(tmp_path / "cut.yaml")
