@@ -3,8 +3,10 @@
 import csv
 import math
 import os
+import pickle
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -29,10 +31,16 @@ def _parsed(text: bytes) -> Any:
     return yaml.safe_load(text)
 
 
+@lru_cache(maxsize=16)
+def _frozen(text: bytes) -> bytes:
+    """Parse once for all the nodes of a process. Each then thaws a copy of its own."""
+    return pickle.dumps(_parsed(text))
+
+
 def read_yaml(path: str | Path) -> dict[str, Any]:
     """Return the mapping that a YAML file holds."""
     try:
-        content = _parsed(Path(path).read_bytes())
+        content = pickle.loads(_frozen(Path(path).read_bytes()))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; check the path") from None
     except (yaml.YAMLError, ValueError, RecursionError) as error:
